@@ -1,0 +1,5 @@
+"""The `mmfblocks` command."""
+
+from mmfblocks.cli.app import main
+
+__all__ = ["main"]

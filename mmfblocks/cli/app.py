@@ -1,0 +1,62 @@
+"""Gathers the commands, and turns a user's mistake into one line and exit status 2."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from mmfblocks.cli import commands
+from mmfblocks.errors import InputError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mmfblocks {version('mmfblocks')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Max-min fair multicast precoding under per-antenna power limits."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, callback=_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def fail(reason: str, status: int = 2) -> NoReturn:
+    print(f"mmfblocks: error: {' '.join(reason.splitlines())}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    # Matrices this small run slower on several BLAS threads, which also fight the blocks for cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        status = build_app()(args=sys.argv[1:] or ["--help"], prog_name="mmfblocks", standalone_mode=False)
+    except InputError as error:
+        fail(str(error))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (typer.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except Exception as error:
+        # Typer's usage errors have no public base class that holds across its versions.
+        if not hasattr(error, "format_message"):
+            raise
+        fail(error.format_message())
+    sys.exit(status if isinstance(status, int) else 0)

@@ -1,0 +1,1 @@
+"""The physical layer as functions on arrays: fading, pilots, estimation, modulation, power statistics."""
