@@ -1,0 +1,109 @@
+"""The options that several commands share. `cli.settings` and `cli.files` turn them into values."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def _in_panel(panel: str, name: str, metavar: str | None, text: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+_USERS = "Users"
+Groups = Annotated[
+    str | None,
+    _in_panel(
+        _USERS,
+        "--groups",
+        "COUNT|LIST",
+        "A count G, with user i in group i mod G, or each user's group: 0,0,1,1.",
+        show_default="2",
+    ),
+]
+Noise = Annotated[
+    str, _in_panel(_USERS, "--noise", "POWER", "Noise power, for all users or a comma list: 0.1, -94dBm.")
+]
+Weights = Annotated[
+    str | None,
+    _in_panel(_USERS, "--weights", "LIST", "Each user's relative SINR target, linear: 1,1,2,2."),
+]
+
+_LIMITS = "Power limits (2, 2W, 500mW or 33dBm)"
+AntennaPower = Annotated[
+    str | None,
+    _in_panel(
+        _LIMITS,
+        "--antenna-power",
+        "POWER",
+        "Limit for each antenna: one for all, or a comma list.",
+        show_default="1W if no limit is given",
+    ),
+]
+TotalPower = Annotated[
+    str | None, _in_panel(_LIMITS, "--total-power", "POWER", "Limit for all antennas together.")
+]
+SharedLimits = Annotated[
+    list[str] | None,
+    _in_panel(
+        _LIMITS, "--shared-limit", "SET:POWER", "Limit for some antennas together: 0-3:2W. May be repeated."
+    ),
+]
+
+_DESIGN = "Design"
+Method = Annotated[
+    str,
+    _in_panel(
+        _DESIGN, "--method", "NAME", "sdr (relaxation and randomization), or refined (improves on it)."
+    ),
+]
+Solver = Annotated[str, _in_panel(_DESIGN, "--solver", "NAME", "For the relaxation: native or scs.")]
+Randomizations = Annotated[
+    int, _in_panel(_DESIGN, "--randomizations", "COUNT", "Random candidates drawn from the relaxation.")
+]
+Seed = Annotated[int | None, _in_panel(_DESIGN, "--seed", "NUMBER", "Fixes every random draw.", min=0)]
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
+
+_FILE = "Channel file"
+Variable = Annotated[
+    str | None, _in_panel(_FILE, "--variable", "NAME", "The array to read, or a pair of them: REAL,IMAG.")
+]
+Axes = Annotated[
+    str | None,
+    _in_panel(
+        _FILE,
+        "--axes",
+        "LIST",
+        "The array's order; for MATLAB files, as size() gives it. 'complex' is a real/imaginary axis, "
+        "and a number takes that index of an extra axis.",
+        show_default="snapshot,user,antenna",
+    ),
+]
+Conjugate = Annotated[bool, _in_panel(_FILE, "--conjugate", None, "The file holds h, where y = h^H x.")]
+SelectSnapshots = Annotated[
+    str | None, _in_panel(_FILE, "--select-snapshots", "SET", "Snapshots to use, from 0: 0-9, 100- or ::10.")
+]
+SelectUsers = Annotated[str | None, _in_panel(_FILE, "--select-users", "SET", "Users to use: 0,2,4-7.")]
+SelectAntennas = Annotated[str | None, _in_panel(_FILE, "--select-antennas", "SET", "Antennas to use: 0-15.")]
+Missing = Annotated[
+    str,
+    _in_panel(
+        _FILE,
+        "--missing",
+        "ACTION",
+        "For NaN and empty cells: refuse, drop-snapshots, drop-users, drop-antennas, zero, "
+        "or keep (serve the other users).",
+    ),
+]
+
+_TABLE = "CSV and TSV, where the file leaves it open"
+Decimal = Annotated[str | None, _in_panel(_TABLE, "--decimal", "MARK", "The decimal mark: point or comma.")]
+Pairs = Annotated[
+    str | None,
+    _in_panel(
+        _TABLE, "--pairs", "ORDER", "interleaved (re,im,re,im), halves (re,re,im,im) or none (real values)."
+    ),
+]
+Columns = Annotated[
+    str | None, _in_panel(_TABLE, "--columns", "SET", "The columns that hold the channel, from 0: 1-64.")
+]

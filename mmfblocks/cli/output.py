@@ -1,0 +1,43 @@
+"""What commands say: remarks on standard error, and JSON on standard output."""
+
+import json
+import math
+import sys
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Text from a file or an argument, with no control character left to act on a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def print_json(value: object) -> None:
+    """Print strictly valid JSON: arrays become lists, and NaN and infinities become null."""
+    print(json.dumps(_plain(value), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def compile_kernels() -> None:
+    """Have the solver ready, and explain the wait when it has to be compiled."""
+    from mmfblocks.design import is_compiled, warm_up
+
+    if not is_compiled():
+        say("Compiling the solver's kernels. This happens once; later runs start at once.")
+        warm_up()

@@ -1,0 +1,237 @@
+"""A file's channel as a sequence of (users, antennas) snapshots."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.formats.channels.axes import COMPLEX, ROLES, Axes, format_axes, resolve_axes
+from mmfblocks.formats.channels.contents import read_contents, reading
+from mmfblocks.formats.channels.selection import Selection, bounds, select
+from mmfblocks.formats.channels.stored import (
+    MAX_SNAPSHOTS,
+    StoredArray,
+    check_fits,
+    counted,
+    format_shape,
+    join_parts,
+)
+from mmfblocks.formats.channels.survey import Missing, Survey, check_missing, survey
+from mmfblocks.formats.channels.table_options import Decimal, Pairs, TableOptions
+from mmfblocks.formats.channels.variables import choose_variable
+
+Channel = NDArray[np.complex128]
+
+_BLOCK_BYTES = 8 * 2**20
+_VALUE_BYTES = 16
+
+
+def open_channel(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    axes: str | Sequence[str | int] | None = None,
+    conjugate: bool = False,
+    snapshots: Selection = None,
+    users: Selection = None,
+    antennas: Selection = None,
+    missing: Missing = "refuse",
+    decimal: Decimal | None = None,
+    pairs: Pairs | None = None,
+    columns: Selection = None,
+) -> "ChannelFile":
+    """Open a .npy, .npz, MATLAB, HDF5, NetCDF, CSV or TSV file, and check every selected value once.
+
+    Args:
+        variable: the array's name, or `"REAL,IMAG"`. Needed only where several could be the channel.
+        axes: the stored order, such as `"antenna,user,snapshot"`; for MATLAB files, that of `size`.
+            `complex` is an axis of real and imaginary part, and a number takes that index of an axis.
+        conjugate: for files that hold h, where y = h^H x.
+        snapshots, users, antennas: subsets, as indices, a slice, or text such as `"0,2,4-7"`.
+        missing: what to do about NaN, infinite and empty values: `"refuse"`, `"keep"` (as NaN), `"zero"`,
+            `"drop-snapshots"`, `"drop-users"` or `"drop-antennas"`.
+        decimal, pairs, columns: settle an ambiguous table's decimal mark (`"point"`, `"comma"`), its
+            real/imaginary columns (`"interleaved"`, `"halves"`, `"none"`), and which columns hold values.
+
+    Raises:
+        InputError: the file is unreadable, ambiguous or over a limit. The text names the cause.
+    """
+    check_missing(missing)
+    table = TableOptions(decimal, pairs, columns)
+    with reading(os.fspath(path)):
+        return ChannelFile(path, variable, axes, conjugate, (snapshots, users, antennas), missing, table)
+
+
+class ChannelFile:
+    """The snapshots of a file, each (users, antennas) with y = channel @ x. Made by `open_channel`.
+
+    It needs no closing. A copy, or one sent to another process, opens the file again when first read.
+
+    Attributes:
+        snapshots, users, antennas: the indices in the file of those that were selected.
+        typical_gain: the median over users and snapshots of the mean |h|² across antennas.
+        notes: what the reader decided or left out.
+        warnings: what the user should check.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        variable: str | None,
+        axes: str | Sequence[str | int] | None,
+        conjugate: bool,
+        selections: tuple[Selection, Selection, Selection],
+        missing: Missing,
+        table: TableOptions,
+    ) -> None:
+        self.path = Path(path).absolute()
+        self.conjugate, self.missing = conjugate, missing
+        self._name, self._table = os.fspath(path), table
+        contents = read_contents(self.path, table)
+        array = choose_variable(contents.arrays, variable)
+        self.format, self.variable = contents.format, array.name
+        self._array: StoredArray | None = array
+        self._block: tuple[int, Channel] | None = None
+        self._stored_shape = array.shape
+        self._axes: Axes
+        self._axes, self._axes_origin = resolve_axes(array, axes)
+        self._lengths = [array.shape[self._axes.index(role)] if role in self._axes else 1 for role in ROLES]
+        self.snapshots, self.users, self.antennas = (
+            select(selection, length, role, f"--select-{role}s")
+            for selection, length, role in zip(selections, self._lengths, ROLES, strict=True)
+        )
+        self._check_size()
+        self.notes = list(array.notes)
+        self.warnings: list[str] = []
+        if not array.is_complex and COMPLEX not in self._axes:
+            self.warnings.append("the values are real: the channel has no imaginary part")
+        self._settle_missing()
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(snapshots, users, antennas), after selection."""
+        return len(self.snapshots), len(self.users), len(self.antennas)
+
+    @property
+    def axes(self) -> str:
+        """The stored order, as `open_channel` takes it."""
+        return format_axes(self._axes)
+
+    def __len__(self) -> int:
+        return len(self.snapshots)
+
+    def __getitem__(self, position: int) -> Channel:
+        block, row = divmod(self.snapshots[position], self._block_length)
+        cached = self._block
+        if cached is None or cached[0] != block:
+            with reading(self._name):
+                cached = self._block = block, self._read_block(block)
+        channel = cached[1][row]
+        channel = channel.conj() if self.conjugate else channel
+        return np.where(np.isfinite(channel), channel, 0 if self.missing == "zero" else np.nan)
+
+    def __iter__(self) -> Iterator[Channel]:
+        return (self[position] for position in range(len(self)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_array": None, "_block": None}
+
+    def __repr__(self) -> str:
+        return f"<ChannelFile {self.describe()}>"
+
+    def describe(self) -> str:
+        """One line: what was read, from where, and in which order it was stored."""
+        sizes = " × ".join(
+            counted(length, role) if count == length else f"{count} of {counted(length, role)}"
+            for count, length, role in zip(self.shape, self._lengths, ROLES, strict=True)
+        )
+        stored = f"{self.variable} {format_shape(self._stored_shape)}".strip()
+        details = f"{self.format}, {stored}, axes {self.axes} {self._axes_origin}"
+        return f"{self._name}: {sizes} ({details}{', conjugated' if self.conjugate else ''})"
+
+    def _check_size(self) -> None:
+        MAX_USERS = MAX_ANTENNAS = 4096
+
+        for count, limit, role in zip(
+            self.shape, (MAX_SNAPSHOTS, MAX_USERS, MAX_ANTENNAS), ROLES, strict=True
+        ):
+            if count > limit:
+                raise InputError(
+                    f"{count:,} {role}s are over the limit of {limit:,}: take some with --select-{role}s, "
+                    f"or check --axes (read as {self.axes} of {format_shape(self._stored_shape)})"
+                )
+        spanned = math.prod(span.stop - span.start for span in map(bounds, (self.users, self.antennas)))
+        check_fits(
+            "one snapshot", spanned * _VALUE_BYTES, "select users and antennas that lie closer together"
+        )
+        self._block_length = max(1, _BLOCK_BYTES // (math.prod(self._stored_shape) // self._lengths[0] * 16))
+
+    def _stored(self) -> StoredArray:
+        if self._array is None:
+            array = choose_variable(read_contents(self.path, self._table).arrays, self.variable or None)
+            if array.shape != self._stored_shape:
+                raise InputError("it has changed since it was opened")
+            self._array = array
+        return self._array
+
+    def _read_block(self, block: int) -> Channel:
+        """Consecutive snapshots of the file, with the selected users and antennas, as they are stored."""
+        first = block * self._block_length
+        spans: dict[str | int, slice] = {
+            "snapshot": slice(first, min(first + self._block_length, self._lengths[0])),
+            "user": bounds(self.users),
+            "antenna": bounds(self.antennas),
+            COMPLEX: slice(0, 2),
+        }
+        region = tuple(slice(role, role + 1) if isinstance(role, int) else spans[role] for role in self._axes)
+        values = self._stored().read(region)
+        order = [self._axes.index(role) for role in spans if role in self._axes]
+        lengths = [span.stop - span.start for role, span in spans.items() if role != COMPLEX]
+        values = np.moveaxis(values, order, range(len(order))).reshape(*lengths, -1)
+        values = join_parts(values[..., 0], values[..., 1]) if COMPLEX in self._axes else values[..., 0]
+        for axis, chosen in ((1, self.users), (2, self.antennas)):
+            if chosen != range(chosen[0], chosen[0] + values.shape[axis]):
+                values = values.take(np.subtract(chosen, min(chosen)), axis)
+        return np.ascontiguousarray(values, np.complex128)
+
+    def _selected_blocks(self) -> Iterator[Channel]:
+        """All selected snapshots in their order, many at a time."""
+        for start in range(0, len(self), 2**16):
+            blocks, rows = np.divmod(self.snapshots[start : start + 2**16], self._block_length)
+            edges = np.flatnonzero(np.diff(blocks)) + 1
+            for block, chosen in zip(blocks[np.r_[0, edges]], np.split(rows, edges), strict=True):
+                yield self._read_block(int(block))[chosen]
+
+    def _settle_missing(self) -> None:
+        found = survey(self._selected_blocks(), self.shape)
+        if found.first_gap is not None:
+            place = self._place(found.first_gap)
+            self.warnings.append(
+                found.settle(self.missing, place, (self.snapshots, self.users, self.antennas))
+            )
+            if self.missing.startswith("drop-"):
+                found = self._drop(found)
+        if found.typical_gain == 0:
+            raise InputError("every selected value is zero or missing")
+        self.typical_gain = found.typical_gain
+
+    def _drop(self, found: Survey) -> Survey:
+        name = self.missing.removeprefix("drop-")
+        gaps = found.has_gap[ROLES.index(name.removesuffix("s"))]
+        setattr(self, name, np.asarray(getattr(self, name))[~gaps].tolist())
+        return survey(self._selected_blocks(), self.shape)
+
+    def _place(self, position: tuple[int, ...]) -> str:
+        selections = (self.snapshots, self.users, self.antennas)
+        index = {role: chosen[i] for role, chosen, i in zip(ROLES, selections, position, strict=True)}
+        place = ", ".join(f"{role} {i}" for role, i in index.items() if role in self._axes)
+        locate = self._stored().locate
+        if locate is None:
+            return place
+        stored_index = tuple(role if isinstance(role, int) else index.get(role, 0) for role in self._axes)
+        return f"{locate(stored_index)} ({place})"

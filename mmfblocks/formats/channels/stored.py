@@ -1,0 +1,103 @@
+"""What every reader hands back: arrays that are described at once and read on demand."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+
+MAX_LOADED_BYTES = 2 * 2**30
+MAX_TEXT_BYTES = 2**30
+MAX_SNAPSHOTS = 100_000_000
+MAX_VARIABLES = 10_000
+
+Array = NDArray[Any]
+Region = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """One variable of a file, with its axes in the order that its author saw."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[Region], Array]
+    """Takes one bounded slice for each axis."""
+    streamed: bool = False
+    labels: tuple[str, ...] = ()
+    """The names of the axes, where the file has them."""
+    notes: tuple[str, ...] = ()
+    """What the reader decided or left out."""
+    locate: Callable[[tuple[int, ...]], str] | None = None
+    """The place of a value in the file's own terms, such as a line and a column."""
+    content: str = ""
+    """What it holds, if not numbers."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "iufc"
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def unreadable(name: str, shape: tuple[int, ...], content: str) -> StoredArray:
+    """A variable that is listed but cannot be a channel."""
+
+    def refuse(_: Region) -> Array:
+        raise InputError(f"{name} holds {content}, not numbers")
+
+    return StoredArray(name, shape, np.dtype(object), refuse, content=content)
+
+
+def check_fits(what: str, size: int, advice: str) -> None:
+    """Refuse to load `size` bytes at once if that is over the limit."""
+    if size > MAX_LOADED_BYTES:
+        raise InputError(
+            f"{what} needs {format_bytes(size)} of memory, "
+            f"over the limit of {format_bytes(MAX_LOADED_BYTES)}: {advice}"
+        )
+
+
+def check_variable_count(count: int) -> None:
+    if count > MAX_VARIABLES:
+        raise InputError(f"it holds over {MAX_VARIABLES:,} variables: save the channel as one array")
+
+
+def join_parts(real: Array, imaginary: Array) -> Array:
+    """real + j·imaginary, without the arithmetic that would warn of infinities."""
+    values = np.empty(real.shape, np.complex128)
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("bytes", "KiB", "MiB", "GiB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TiB"
+
+
+def format_shape(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape)) or "scalar"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def abridged(items: Sequence[object], most: int = 6) -> str:
+    """`a, b, c and 12 more`, to keep a message on one line."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
