@@ -1,0 +1,88 @@
+"""Starting a worker in a thread or in a process of its own, and ending it by force."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import threading
+
+import cloudpickle
+
+from mmfblocks.errors import InputError
+
+from .block import Block
+from .endpoints import Network
+from .plan import Assignment
+from .worker import Worker
+
+
+class InThread:
+    def __init__(self, block: Block, assignment: Assignment, network: Network, route: bytes) -> None:
+        self._worker = Worker(block, assignment, network, route)
+        self._thread = threading.Thread(target=self._worker.run, name=block.name, daemon=True)
+        self._thread.start()
+
+    def cause_of_death(self) -> str | None:
+        return None  # a thread always gets to tell why it ended
+
+    def join(self, seconds: float) -> bool:
+        self._thread.join(max(seconds, 0))
+        return not self._thread.is_alive()
+
+    def kill(self) -> None:
+        self._worker.abandon()
+
+
+class InProcess:
+    """The block is copied to a fresh interpreter through its standard input, a pipe only we hold.
+
+    That needs no `__main__` guard in the user's script, and the pipe's closing tells the child that its
+    parent is gone.
+    """
+
+    def __init__(self, block: Block, assignment: Assignment, network: Network, route: bytes) -> None:
+        try:
+            job = cloudpickle.dumps((block, assignment, network.security, route))
+        except Exception as error:
+            raise InputError(
+                f"{block.name} cannot move to a process ({error}); open files and sockets in start(), "
+                "or place it in a thread"
+            ) from error
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "mmfblocks.runtime.child"],
+            stdin=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,  # Ctrl-C goes to the parent alone, which ends things in order
+        )
+        # A large block would fill the pipe and hold up the supervisor until the child has imported.
+        self._handover = threading.Thread(target=self._hand_over, args=(job,), daemon=True)
+        self._handover.start()
+
+    def _hand_over(self, job: bytes) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            self._process.stdin.write(job)
+            self._process.stdin.flush()
+
+    def cause_of_death(self) -> str | None:
+        status = self._process.poll()
+        if status is None:
+            return None
+        return (
+            f"its process was killed by signal {-status}"
+            if status < 0
+            else f"its process exited with {status}"
+        )
+
+    def join(self, seconds: float) -> bool:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(max(seconds, 0))
+        return self._process.returncode is not None
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._handover.join()
+        assert self._process.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            self._process.stdin.close()

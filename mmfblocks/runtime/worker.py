@@ -1,0 +1,296 @@
+"""Runs one block in its thread or process: its links, its heartbeat and the supervisor's orders."""
+
+import dataclasses
+import math
+import os
+import threading
+import time
+import traceback
+from collections.abc import Sequence
+from typing import Any
+
+import zmq
+
+from mmfblocks.errors import InputError
+
+from . import wire
+from .block import Block
+from .driving import drive, is_source
+from .endpoints import Network, Socket
+from .links import Receiver, Sender, receive_frames
+from .plan import Assignment
+from .wire import Message
+
+HEARTBEAT_SECONDS = 0.1
+_ORDERS_SECONDS = 0.005  # a busy block looks for orders this often
+_STALL_ALARM_SECONDS = 2.0
+_LOSSY_GOODBYE_SECONDS = 1.0
+
+
+class _Stopped(BaseException):
+    """Unwinds a block from wherever it waits. Not an Exception, so that no block swallows it."""
+
+
+class _Inlet:
+    def __init__(self, worker: "Worker", receiver: Receiver) -> None:
+        self._worker, self._receiver = worker, receiver
+        self.ended = False
+
+    def read(self, timeout: float | None) -> Message | None:
+        worker, receiver = self._worker, self._receiver
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        with worker:
+            while (message := receiver.take()) is None:
+                self.ended = receiver.exhausted
+                remaining = deadline - time.monotonic()
+                if self.ended or remaining <= 0:
+                    break
+                worker.attend(remaining, [(receiver.socket, zmq.POLLIN)])
+        return message
+
+
+class _Outlet:
+    def __init__(self, worker: "Worker", sender: Sender) -> None:
+        self._worker, self._sender = worker, sender
+
+    def send(self, message: Message) -> None:
+        with self._worker as worker:
+            self._sender.post(message)
+            if self._sender.holding_up:
+                worker.wait_for_consumers([self._sender])
+
+
+class Worker:
+    """The `Runner` of a block in a graph. `with worker:` guards its sockets against `abandon`."""
+
+    def __init__(self, block: Block, assignment: Assignment, network: Network, route: bytes) -> None:
+        self.lockstep = assignment.lockstep
+        self.sample_rate = assignment.sample_rate
+        self.network = network
+        self.started_at = 0.0
+        self.revision = 0
+        self.finishing = False
+        self._block, self._assignment = block, assignment
+        self._supervisor = network.connect(
+            zmq.DEALER, assignment.supervisor, routing_id=route, linger=500, reconnect_ivl=10
+        )
+        self._senders: list[Sender] = []
+        self._receivers: list[Receiver] = []
+        self._sockets_in_use = threading.RLock()
+        self._closed = self._block_started = False
+        self._state = "starting"
+        self._messages = self._samples = 0
+        self._next_heartbeat = self._next_orders = self._longest_silence = 0.0
+        self._counts_samples = False
+
+    def run(self) -> None:
+        self._block._attach(self)
+        failure = None
+        try:
+            self._run_block()
+        except _Stopped:
+            pass
+        except BaseException as error:
+            failure = _describe(error)
+        with self._sockets_in_use:
+            if not self._closed:
+                self._say_goodbye(failure)
+
+    def abandon(self) -> None:
+        """From another thread: free the sockets of a hung block. It ends if it ever comes back."""
+        if self._sockets_in_use.acquire(timeout=2 * HEARTBEAT_SECONDS):
+            self._close()
+            self._sockets_in_use.release()
+
+    def __enter__(self) -> "Worker":
+        self._sockets_in_use.acquire()
+        if self._closed:
+            self._sockets_in_use.release()
+            raise _Stopped
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._sockets_in_use.release()
+
+    def wait(self, seconds: float, sockets: Sequence[tuple[Socket, int]] = ()) -> bool:
+        deadline, was_finishing = time.monotonic() + seconds, self.finishing
+        if seconds <= 0 and not sockets:
+            return False
+        with self:
+            while not self.attend(deadline - time.monotonic(), sockets):
+                if time.monotonic() >= deadline or self.finishing != was_finishing:
+                    return False
+        return True
+
+    def attend(self, seconds: float, sockets: Sequence[tuple[Socket, int]] = ()) -> bool:
+        """One poll of at most `seconds` that also serves orders, credits and the heartbeat."""
+        seconds = max(0.0, min(seconds, self._next_heartbeat - time.monotonic()))
+        own = [self._supervisor, *(sender.socket for sender in self._senders)]
+        polled = [*sockets, *((socket, zmq.POLLIN) for socket in own)]
+        ready = dict(zmq.zmq_poll(polled, math.ceil(1000 * seconds)))
+        for sender in self._senders:
+            if sender.socket in ready:
+                sender.take_credits()
+        if self._supervisor in ready:
+            while (frames := receive_frames(self._supervisor)) is not None:
+                self._obey(wire.unpack(frames[0]))
+        now = time.monotonic()
+        self._next_orders = now + _ORDERS_SECONDS
+        if now >= self._next_heartbeat:
+            self._beat()
+        return any(socket in ready for socket, _ in sockets)
+
+    def wait_for_consumers(self, senders: Sequence[Sender]) -> None:
+        alarm_at = time.monotonic() + _STALL_ALARM_SECONDS
+        while names := [name for sender in senders for name in sender.holding_up]:
+            # A consumer on this host tells its own trouble; one on another host may be gone.
+            remote = [name for name in names if name in self._assignment.remote_consumers]
+            if remote and time.monotonic() > alarm_at:
+                self._block.alarm("stalled", f"waiting for {', '.join(remote)} on another host")
+            self.attend(HEARTBEAT_SECONDS)
+        self._block.clear_alarm("stalled")
+
+    def _run_block(self) -> None:
+        block = self._block
+        with self:
+            self._open_links()
+            self._beat()
+        block.start()
+        self._block_started = True
+        try:
+            with self:
+                self._shake_hands()
+            drive(block, self._proceed)
+            with self:
+                self._end_streams()
+        finally:
+            block.stop()
+
+    def _open_links(self) -> None:
+        block, network = self._block, self.network
+        for output in block.outputs:
+            output.link = None
+            if output.name in self._assignment.outputs:
+                endpoint, consumers = self._assignment.outputs[output.name]
+                self._senders.append(Sender(network, endpoint, output.kind, consumers, block.refuse))
+                output.link = _Outlet(self, self._senders[-1])
+        for port in block.inputs:
+            port.link = None
+            if port.name in self._assignment.inputs:
+                endpoint, policy = self._assignment.inputs[port.name]
+                self._receivers.append(
+                    Receiver(network, endpoint, str(port), port.kind, policy, block.refuse)
+                )
+                port.link = _Inlet(self, self._receivers[-1])
+        counted = block.outputs if is_source(block) else block.inputs
+        self._counts_samples = bool(counted) and counted[0].kind.is_stream
+
+    def _shake_hands(self) -> None:
+        self._state = "waiting"
+        self._beat()
+        self.wait_for_consumers(self._senders)
+        self._tell("ready")
+        while self._state != "running":
+            self.attend(HEARTBEAT_SECONDS)
+
+    def _proceed(self, message: Message | None) -> bool:
+        if message is not None:
+            self._messages += 1
+            self._samples += len(message.data) if self._counts_samples else 0
+        if time.monotonic() >= self._next_orders:
+            with self:
+                self.attend(0)
+        return not (self._senders and all(sender.deserted for sender in self._senders))
+
+    def _end_streams(self) -> None:
+        for receiver in self._receivers:
+            receiver.leave()
+        for sender in self._senders:
+            sender.post_end()
+        deadline = time.monotonic() + _LOSSY_GOODBYE_SECONDS
+        while not all(
+            sender.deserted or (sender.delivered and time.monotonic() > deadline) for sender in self._senders
+        ):
+            self.attend(HEARTBEAT_SECONDS)
+
+    def _obey(self, order: dict[str, Any]) -> None:
+        match order["order"]:
+            case "go":
+                self.started_at, self.revision, self._state = (
+                    order["started_at"],
+                    order["revision"],
+                    "running",
+                )
+                self._beat()
+            case "finish":
+                self.finishing = True
+            case "stop":
+                raise _Stopped
+            case "check" | "set":
+                self._tell("answer", ticket=order["ticket"], refusal=self._change(order))
+
+    def _change(self, order: dict[str, Any]) -> str | None:
+        try:
+            accepted = self._block._with(order["changes"])
+        except InputError as error:
+            return str(error)
+        if order["order"] == "set":
+            self.revision = order["revision"]
+            for name in order["changes"]:
+                setattr(self._block, name, getattr(accepted, name))
+            self._block.changed(set(order["changes"]))
+        return None
+
+    def _beat(self) -> None:
+        now = time.monotonic()
+        if self._state == "running":
+            self._longest_silence = max(self._longest_silence, now - self._next_heartbeat)
+        self._next_heartbeat = now + HEARTBEAT_SECONDS
+        for receiver in self._receivers:
+            if not receiver.socket.closed:
+                receiver.remind()
+        self._tell("status", status=self._status(), longest_silence=self._longest_silence)
+
+    def _status(self, with_report: bool = True) -> dict[str, Any]:
+        block = self._block
+        return {
+            "state": self._state,
+            "pid": os.getpid(),
+            "messages": self._messages,
+            "samples": self._samples,
+            "queue_bytes": sum(sender.queue_bytes for sender in self._senders),
+            "skipped": sum(receiver.skipped for receiver in self._receivers),
+            "refused": block.refused,
+            "samples_lost": sum(receiver.samples_lost for receiver in self._receivers),
+            "alarms": {key: dataclasses.asdict(alarm) for key, alarm in block.alarms().items()},
+            "report": block.report() if with_report and self._block_started else {},
+        }
+
+    def _say_goodbye(self, failure: dict[str, Any] | None) -> None:
+        self._state = "failed" if failure else "done"
+        try:
+            self._tell("ended", status=self._status(), failure=failure)
+        except Exception as error:
+            self._state = "failed"
+            self._tell("ended", status=self._status(with_report=False), failure=failure or _describe(error))
+        self._close()
+
+    def _tell(self, news: str, **fields: Any) -> None:
+        self._supervisor.send(wire.pack({"news": news, **fields}))
+
+    def _close(self) -> None:
+        self._closed = True
+        for sender in self._senders:
+            sender.socket.close()
+        for receiver in self._receivers:
+            receiver.socket.close()
+        self._supervisor.close()
+
+
+def _describe(error: BaseException) -> dict[str, Any]:
+    by_user = isinstance(error, InputError)
+    return {
+        "reason": str(error) if by_user else f"{type(error).__name__}: {error}",
+        "traceback": "".join(traceback.format_exception(error)),
+        "bad_input": by_user,
+    }
