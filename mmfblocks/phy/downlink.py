@@ -1,0 +1,152 @@
+"""Downlink sounding on real samples: all antennas send a burst at once, and each user returns what it heard.
+
+User k receives y[t] = e^{j2πft} Σ_m g[m] (X h_k)[t − d − m] + n[t], where X (time, antennas) is the burst.
+The delay d, carrier offset f, noise power and short filter g (a fractional delay, the radio's own filters)
+are unknown, and each user has its own.
+"""
+
+import hashlib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.phy.sounding import Complex, Sounding, derotate, power, self_similarity
+
+__all__ = ["burst_length", "estimate_downlink", "pilot_burst"]
+
+GUARD = 16  # Cyclic samples at each end, which keep the data out of the filter's reach.
+_TAPS = np.arange(-6, 7)
+_ROUNDS = 6
+_SEARCH = 64  # How far the exact delay is sought from the coarse one.
+_REPEATING = 0.12  # Least similarity of the repeats: an SNR of -8.7 dB a sample.
+_LOCK = 0.7  # Share of the averaged repeats that the pilots must explain. Of noise they explain about 0.4.
+
+
+def _layout(antennas: int) -> tuple[int, int]:
+    """A symbol's length and its repeats. The range of carrier offset is ±1 / (2 length)."""
+    length = 1 << (3 * (antennas + len(_TAPS))).bit_length()  # Three samples for each unknown.
+    return length, max(2, 512 // length)
+
+
+def burst_length(antennas: int) -> int:
+    length, repeats = _layout(antennas)
+    return length * repeats + 2 * GUARD
+
+
+@lru_cache(maxsize=2)
+def _codes(antennas: int) -> Complex:
+    """(length, antennas) orthogonal columns of modulus one: Walsh functions under a QPSK scrambling code.
+
+    Unlike chirps or tones, no delay or carrier offset turns one antenna's code into another's.
+    """
+    length, _ = _layout(antennas)
+    # A hash, as NumPy's generators may change between the versions at the two ends of a link.
+    words = np.frombuffer(hashlib.shake_128(b"mmfblocks pilots 1").digest(4 * length), "<u4")
+    bits = np.arange(length)[:, None] & np.argsort(words, kind="stable")[:antennas]
+    parity = np.zeros_like(bits)
+    for shift in range(length.bit_length()):
+        parity ^= bits >> shift
+    codes: Complex = (1 - 2 * (parity & 1)) * np.exp(0.5j * np.pi * (words % 4 + 0.5))[:, None]
+    return codes
+
+
+def pilot_burst(antenna_power: NDArray[Any]) -> NDArray[np.complex64]:
+    """(burst_length, antennas) samples. Every sample of antenna n has the power `antenna_power[n]`."""
+    codes = _codes(len(antenna_power))
+    time = np.arange(burst_length(len(antenna_power))) - GUARD
+    # The margin keeps rounding to single precision under the limit.
+    amplitude = np.sqrt(antenna_power) * (1 - 2e-7)
+    burst: NDArray[np.complex64] = (codes * amplitude).astype(np.complex64)[time % len(codes)]
+    return burst
+
+
+def estimate_downlink(received: Complex, antenna_power: NDArray[Any]) -> Sounding:
+    """Find `pilot_burst(antenna_power)` anywhere in `received` (time, users), and estimate each row."""
+    antennas = len(antenna_power)
+    if received.ndim != 2 or len(received) < burst_length(antennas):
+        raise InputError(
+            f"received must be (at least {burst_length(antennas)} samples, users), not {received.shape}"
+        )
+    sounding = Sounding.silence(received.shape[1], antennas)
+    for user, samples in enumerate(received.T):
+        _estimate_user(sounding, user, samples.astype(complex), antenna_power)
+    return sounding
+
+
+def _estimate_user(sounding: Sounding, user: int, samples: Complex, antenna_power: NDArray[Any]) -> None:
+    codes = _codes(len(antenna_power))
+    length, repeats = _layout(len(antenna_power))
+    samples = samples - samples.mean()  # A receiver's DC offset repeats at every lag.
+    if not (found := _acquire(samples, codes, repeats)):
+        return
+    start, offset = found
+    burst = samples[start : start + length * repeats]
+    for _ in range(2):
+        offset += _residual_offset(derotate(burst, offset).reshape(repeats, length))
+        symbols = derotate(burst, offset).reshape(repeats, length)
+        average = symbols.mean(axis=0)
+        gains, model = _fit(average, codes)
+        # The mean above took some of the data's with it. What the model leaves gives the true DC offset.
+        burst = burst - derotate((symbols - model).ravel(), -offset).mean()
+    signal = power(model).mean()
+    if not signal > _LOCK * power(average).mean() or _is_narrowband(model):
+        return
+    unknowns = len(gains) + len(_TAPS)
+    noise = max(power(symbols - model).sum() / (symbols.size - unknowns), 1e-12 * signal)
+    sending = antenna_power > 0
+    sounding.channel[user, sending] = gains[sending] / np.sqrt(antenna_power[sending])
+    sounding.heard[user], sounding.noise[user], sounding.snr[user] = True, noise, signal / noise
+    sounding.error_variance[user] = noise / symbols.size * np.mean(1 / antenna_power[sending])
+    sounding.delay[user], sounding.carrier_offset[user] = start - GUARD, offset
+
+
+def _acquire(samples: Complex, codes: Complex, repeats: int) -> tuple[int, float] | None:
+    """Where the first whole symbol starts and the coarse carrier offset, if anything repeats."""
+    length = len(codes)
+    similarity = self_similarity(samples[:, None], length, length * (repeats - 1) + 2 * GUARD)
+    peak = int(np.argmax(np.abs(similarity)))
+    if not abs(similarity[peak]) > _REPEATING:
+        return None
+    offset = float(np.angle(similarity[peak])) / (2 * np.pi * length)
+    first = max(peak + GUARD - _SEARCH, 0)
+    nearby = derotate(samples[first : peak + GUARD + _SEARCH + length * repeats], offset)
+    # Row d is the sum of the repeats if they start at d. The true start puts it in the span of the codes.
+    candidates = sliding_window_view(nearby, length * repeats).reshape(-1, repeats, length).sum(axis=1)
+    captured = power(candidates @ codes.conj()).sum(axis=1)
+    return first + int(np.argmax(captured)), offset
+
+
+def _is_narrowband(model: Complex) -> bool:
+    """The filter can carve a tone out of the pilots. Real ones fill half of the band by this measure."""
+    spectrum = power(np.fft.fft(model))
+    return bool(spectrum.sum() ** 2 < 0.1 * len(spectrum) * (spectrum**2).sum())
+
+
+def _residual_offset(symbols: Complex) -> float:
+    """The carrier offset left in (repeats, length) symbols, from the phase between their two halves."""
+    early, late = np.split(symbols, 2)
+    return float(np.angle(np.vdot(early.sum(axis=0), late.sum(axis=0)))) / (2 * np.pi * early.size)
+
+
+def _fit(symbol: Complex, codes: Complex) -> tuple[Complex, Complex]:
+    """Alternating least squares for symbol ≈ g ⊛ (codes @ gains) with ‖g‖ = 1: the gains, and the model."""
+    shifts = (np.arange(len(codes))[:, None] - _TAPS) % len(codes)
+    gains = (symbol.conj() @ codes).conj() / len(codes)
+    taps = (_TAPS == 0).astype(complex)
+    for _ in range(_ROUNDS):
+        delayed = (codes @ gains)[shifts]
+        taps = np.linalg.lstsq(delayed, symbol, rcond=None)[0]
+        if not taps.any():
+            break
+        residual = np.fft.fft(symbol - delayed @ taps)
+        scale = np.linalg.norm(taps) * np.exp(1j * np.angle(taps[_TAPS == 0]))
+        gains, taps = gains * scale, taps / scale
+        # A gradient step, as solving for the gains would cost antennas³.
+        response = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(len(codes)), _TAPS)) @ taps
+        matched = np.fft.ifft(residual * response.conj())
+        gains += (matched.conj() @ codes).conj() / (len(codes) * power(response).max())
+    return gains, (codes @ gains)[shifts] @ taps

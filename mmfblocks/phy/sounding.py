@@ -1,0 +1,81 @@
+"""What the estimators on real samples share: their result, and the search for a signal that repeats."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Sounding"]
+
+Complex = NDArray[np.complexfloating[Any, Any]]
+Real = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """One round of pilots, as received. Every field but `channel` has one value a user."""
+
+    channel: Complex
+    """(users, antennas), y = channel @ x. A row is known up to a phase, and is zero if the user is silent."""
+    heard: NDArray[np.bool_]
+    """Whether the user's pilots were found. Where not, the fields below are zero."""
+    noise: Real
+    """Power a sample of all that the pilots do not explain, at whoever received them."""
+    error_variance: Real
+    """Variance that this noise leaves on each entry of the row."""
+    snr: Real
+    """Received pilot power over `noise`, linear."""
+    delay: NDArray[np.int64]
+    """Samples from the start of the input to the pilots."""
+    carrier_offset: Real
+    """Cycles a sample; times the sample rate it is in hertz."""
+
+    @classmethod
+    def silence(cls, users: int, antennas: int) -> "Sounding":
+        """Nobody heard yet: the estimators fill in the users that they find."""
+        noise, error_variance, snr, offset = np.zeros((4, users))
+        channel = np.zeros((users, antennas), complex)
+        return cls(
+            channel, np.zeros(users, bool), noise, error_variance, snr, np.zeros(users, np.int64), offset
+        )
+
+    @property
+    def locked(self) -> bool:
+        return bool(self.heard.any())
+
+    @property
+    def silent(self) -> list[int]:
+        return [int(user) for user in np.flatnonzero(~self.heard)]
+
+
+def power(samples: Complex) -> Real:
+    squared: Real = samples.real**2 + samples.imag**2
+    return squared
+
+
+def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
+    total = np.concatenate([[0], np.cumsum(values)])
+    sums: NDArray[Any] = total[width:] - total[:-width]
+    return sums
+
+
+def self_similarity(samples: Complex, lag: int, width: int) -> Complex:
+    """Schmidl and Cox's metric at each delay d, for `samples` (time, receivers) that repeat after `lag`.
+
+    ρ[d] = Σ y[t + lag] y*[t] / ½ Σ (|y[t]|² + |y[t + lag]|²), over d ≤ t < d + width and all receivers.
+    On the repeats |ρ| is SNR / (1 + SNR) whatever the channel, and its angle is 2π · lag · carrier offset.
+    """
+    energy = power(samples).sum(axis=1)
+    correlation = moving_sum((samples[lag:] * samples[:-lag].conj()).sum(axis=1), width)
+    scale = moving_sum(energy[lag:] + energy[:-lag], width) / 2
+    # The floor keeps exact silence, where only rounding is left, from looking like a repeat.
+    similarity: Complex = correlation / (scale + 1e-9 * scale.max() + np.finfo(float).tiny)
+    return similarity
+
+
+def derotate(samples: Complex, offset: float) -> Complex:
+    """Undo a carrier offset in cycles a sample along the first axis, keeping the phase in the middle."""
+    time = np.arange(len(samples)) - (len(samples) - 1) / 2
+    turned: Complex = (samples.T * np.exp(-2j * np.pi * offset * time)).T
+    return turned

@@ -1,0 +1,170 @@
+"""Uplink sounding on real samples: users take turns to send an OFDM training symbol, and the array listens.
+
+The air is reciprocal and the radios are not: downlink[k, n] = uplink[k, n] · calibration[n], where
+calibration[n] is antenna n's transmit gain over its receive gain.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.phy.sounding import Complex, Sounding, derotate, moving_sum, power, self_similarity
+
+__all__ = ["UplinkFrame", "check_calibration", "estimate_uplink", "wifi_training"]
+
+_REPEATING = 0.3  # Least similarity of a user's two symbols: an SNR of -3.7 dB a sample.
+_COMPACT = 0.6  # Least share of an impulse response in a quarter of the symbol. Noise puts 0.3 there.
+
+
+def wifi_training() -> Complex:
+    """The spectrum of IEEE 802.11's long training symbol, in FFT order. Its inverse FFT is the symbol."""
+    signs = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++"  # Subcarriers -26 to 26.
+    spectrum = np.zeros(64, complex)
+    spectrum[np.arange(-26, 27)] = ["-0+".index(sign) - 1 for sign in signs]
+    return spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class UplinkFrame:
+    """A frame is one slot for each user in order, then `idle_slots` in which nobody trains.
+
+    A slot of `slot` samples holds a cyclic prefix and at least two repeats of the symbol whose FFT is
+    `training`. The estimate is that of one `subcarrier` (0 is the carrier), or with None the strongest
+    direction over the band.
+    """
+
+    users: int
+    slot: int = 224
+    idle_slots: int = 1
+    subcarrier: int | None = None
+    training: Complex = field(default_factory=wifi_training, repr=False)
+
+    def __post_init__(self) -> None:
+        size = len(self.training)
+        if self.users < 1 or self.idle_slots < 0:
+            raise InputError("an uplink frame needs at least one user, and idle_slots cannot be negative")
+        if self.slot < 2 * size:
+            raise InputError(f"a slot of {self.slot} samples cannot hold two training symbols of {size}")
+        if self.subcarrier is not None and not (
+            -size // 2 <= self.subcarrier < size // 2 and self.training[self.subcarrier]
+        ):
+            raise InputError(f"the training symbol has nothing on subcarrier {self.subcarrier}")
+
+    @property
+    def length(self) -> int:
+        return (self.users + self.idle_slots) * self.slot
+
+    @property
+    def slack(self) -> int:
+        """The greatest delay at which a user's two symbols still lie in its own slot."""
+        return self.slot - 2 * len(self.training)
+
+
+def check_calibration(calibration: ArrayLike, antennas: int) -> Complex:
+    try:
+        vector = np.asarray(calibration, complex).squeeze()
+    except (TypeError, ValueError):
+        raise InputError("calibration must be one complex number for each antenna") from None
+    if vector.ndim > 1 or vector.size != antennas:
+        raise InputError(f"calibration has shape {np.shape(calibration)}, and there are {antennas} antennas")
+    if not (np.isfinite(vector).all() and vector.any()):
+        raise InputError("calibration must be finite and not all zero")
+    return vector.reshape(antennas)
+
+
+def estimate_uplink(received: Complex, frame: UplinkFrame, calibration: ArrayLike | None = None) -> Sounding:
+    """Estimate the downlink from `received` (frame.length, antennas), which is read as a circle.
+
+    `delay` is where user 0's symbols were taken. Beyond `frame.slack` the input does not start with a frame,
+    and one slot may be cut in two.
+    """
+    if received.ndim != 2 or len(received) != frame.length:
+        raise InputError(f"received must be ({frame.length} samples, antennas), not {received.shape}")
+    antennas = received.shape[1]
+    gains = np.ones(antennas) if calibration is None else check_calibration(calibration, antennas)
+    samples = received.astype(complex)
+    samples -= samples.mean(axis=0)  # A receiver's DC offset repeats at every lag.
+    starts = _timing(samples, frame) + frame.slot * np.arange(frame.users + frame.idle_slots)
+    slots = [_read_slot(samples, int(start), frame) for start in starts]
+    first = _first_slot([slot is not None for slot in slots], frame)
+    sounding = Sounding.silence(frame.users, antennas)
+    if first is None:
+        return sounding
+    for user in range(frame.users):
+        if slot := slots[(first + user) % len(slots)]:
+            sounding.channel[user] = slot.row * gains
+            sounding.heard[user], sounding.noise[user], sounding.snr[user] = True, slot.noise, slot.snr
+            sounding.error_variance[user] = slot.error_variance * np.mean(np.abs(gains) ** 2)
+            sounding.delay[user], sounding.carrier_offset[user] = starts[first] % frame.length, slot.offset
+    return sounding
+
+
+@dataclass(frozen=True)
+class _Slot:
+    row: Complex
+    noise: float
+    error_variance: float
+    snr: float
+    offset: float
+
+
+def _timing(samples: Complex, frame: UplinkFrame) -> int:
+    """The start of the symbols in the nearest slot, from the plateau of delays at which the samples repeat.
+
+    It is the plateau's middle, furthest from echoes. Where users send further repeats and so lengthen the
+    plateau, it is no later than the end of the standard's guard of half a symbol.
+    """
+    size = len(frame.training)
+    circle = np.concatenate([samples, samples[: 2 * size - 1]])
+    by_position = (np.abs(self_similarity(circle, size, size)) ** 2).reshape(-1, frame.slot).sum(axis=0)
+    plateau = by_position > 0.75 * by_position.max()
+    from_middle = np.exp(2j * np.pi * (np.arange(frame.slot) - frame.slack / 2) / frame.slot)
+    middle = frame.slack / 2 + float(np.angle(plateau @ from_middle)) * frame.slot / (2 * np.pi)
+    begin = middle - int(plateau.sum()) / 2 + size / 8  # |ρ|² passes 0.75 an eighth of a symbol early.
+    return round(min(middle, begin + size / 2))
+
+
+def _first_slot(occupied: list[bool], frame: UplinkFrame) -> int | None:
+    """Which slot is user 0's. All send the same symbol, so it is the nearest with the idle slots empty."""
+    count = len(occupied)
+    for first in sorted(range(count), key=lambda slot: min(slot, count - slot)):
+        if not any(occupied[(first + idle) % count] for idle in range(frame.users, count)):
+            return first
+    return None
+
+
+def _read_slot(samples: Complex, start: int, frame: UplinkFrame) -> _Slot | None:
+    size = len(frame.training)
+    both = samples.take(np.arange(start, start + 2 * size), axis=0, mode="wrap")
+    similarity = self_similarity(both, size, size)[0]
+    if not abs(similarity) > _REPEATING:
+        return None
+    offset = float(np.angle(similarity)) / (2 * np.pi * size)
+    early, late = np.split(derotate(both, offset), 2)
+    # Rolled back to the frame's own grid, so that a subcarrier's phase does not depend on `start`.
+    spectrum = np.fft.fft(np.roll((early + late) / 2, start, axis=0), axis=0)
+    if _compactness(spectrum * frame.training.conj()[:, None]) < _COMPACT:
+        return None
+    total = float(power(both).mean())
+    noise = max(float(power(early - late).mean()) / 2, 1e-12 * total)
+    used = np.flatnonzero(frame.training) if frame.subcarrier is None else np.array([frame.subcarrier])
+    row = _strongest_direction(spectrum[used] / frame.training[used, None])
+    error_variance = noise * size / 2 / float(power(frame.training[used]).sum())
+    return _Slot(row, noise, error_variance, total / noise - 1, offset)
+
+
+def _compactness(response: Complex) -> float:
+    """The largest share of energy in a quarter of the taps. Only the right training makes them compact."""
+    taps = power(np.fft.ifft(response, axis=0)).sum(axis=1)
+    return float(moving_sum(np.tile(taps, 2), len(taps) // 4).max() / (taps.sum() + np.finfo(float).tiny))
+
+
+def _strongest_direction(response: Complex) -> NDArray[Any]:
+    """The row h for which `response` (subcarriers, antennas) is nearest g hᵀ, with mean |g|² = 1."""
+    if len(response) > 1:
+        _, strengths, directions = np.linalg.svd(response, full_matrices=False)
+        response = directions * strengths[0] / np.sqrt(len(response))
+    return np.asarray(response[0])
