@@ -1,0 +1,30 @@
+"""The two textbook precoders, on group channels, to compare against."""
+
+import numpy as np
+
+from .model import Complex, Model
+
+
+def _group_channels(model: Model) -> Complex:
+    """(groups, antennas): the mean of each group's rows."""
+    members = model.group == np.arange(model.group_count)[:, None]
+    channels: Complex = members / members.sum(axis=1, keepdims=True) @ model.channel
+    return channels
+
+
+def _equal_powers(beams: Complex) -> Complex:
+    norms = np.linalg.norm(beams, axis=1, keepdims=True)
+    return np.ascontiguousarray(beams / np.where(norms > 0, norms, 1))
+
+
+def matched_filter(model: Model) -> Complex:
+    """w_k ∝ g_kᴴ for the group channel g_k."""
+    return _equal_powers(_group_channels(model).conj())
+
+
+def regularised_zero_forcing(model: Model) -> Complex:
+    """W ∝ Gᴴ(G Gᴴ + (groups / P)·I)⁻¹, where P is the total power with all antennas driven alike."""
+    total_power = model.channel.shape[1] / np.bincount(model.limit, model.share).max()
+    left, singular, right = np.linalg.svd(_group_channels(model), full_matrices=False)
+    gains = singular / (singular**2 + model.group_count / total_power)
+    return _equal_powers(((left * gains) @ right).conj())

@@ -1,0 +1,138 @@
+"""Radiated and received power, and power control for fixed directions (MMPAC)."""
+
+import math
+
+import numpy as np
+
+from ..model import Complex, Model, Real
+from .jit import entry_point, kernel
+from .linalg import largest, power, times
+
+_TOLERANCE = 1e-6
+_MOST_STEPS = 300
+
+
+@kernel
+def limit_loads(model: Model, antenna_power: Real) -> Real:
+    """C p: the share of each limit that is in use."""
+    loads = np.zeros(model.limit_count)
+    for e in range(len(model.share)):
+        loads[model.limit[e]] += model.share[e] * antenna_power[model.antenna[e]]
+    return loads
+
+
+@kernel
+def antenna_prices(model: Model, limit_prices: Real) -> Real:
+    """Cᵀμ: what a unit of power costs at each antenna."""
+    prices = np.zeros(model.channel.shape[1])
+    for e in range(len(model.share)):
+        prices[model.antenna[e]] += model.share[e] * limit_prices[model.limit[e]]
+    return prices
+
+
+@kernel
+def _received_power(model: Model, beams: Complex) -> Real:
+    """|h_i w_k|², (users, groups)"""
+    received = np.empty((len(model.channel), len(beams)))
+    for i in range(len(model.channel)):
+        for k in range(len(beams)):
+            amplitude = 0j
+            for n in range(beams.shape[1]):
+                amplitude += model.channel[i, n] * beams[k, n]
+            received[i, k] = power(amplitude)
+    return received
+
+
+@kernel
+def _group_loads(model: Model, beams: Complex) -> Real:
+    """Σ_n C_ln |w_kn|², (limits, groups)"""
+    loads = np.zeros((model.limit_count, len(beams)))
+    for e in range(len(model.share)):
+        for k in range(len(beams)):
+            loads[model.limit[e], k] += model.share[e] * power(beams[k, model.antenna[e]])
+    return loads
+
+
+@kernel
+def _fill_tightest_limit(loads: Real, powers: Real) -> None:
+    """Scale the groups' powers p so that max_l Σ_k loads_lk p_k = 1."""
+    peak = 0.0
+    for limit in range(len(loads)):
+        load = 0.0
+        for k in range(len(powers)):
+            load += loads[limit, k] * powers[k]
+        peak = max(peak, load)
+    for k in range(len(powers)):
+        powers[k] = powers[k] / peak if peak > 0 else 0.0
+
+
+@kernel
+def _sinr(received: Real, powers: Real, user: int, group: int) -> float:
+    """g_ik p_k / (Σ_{l≠k} g_il p_l + 1)"""
+    disturbance = 1.0
+    for k in range(len(powers)):
+        if k != group:
+            disturbance += received[user, k] * powers[k]
+    return float(received[user, group] * powers[group] / disturbance)
+
+
+@kernel
+def balance(model: Model, beams: Complex, to_beat: float) -> float:
+    """Scale each beam, in place, to the power that maximises min SINR, and return that SINR.
+
+    Iterates p_k ← p_k / √(worst SINR in group k), scaled to the tightest limit. The optimum always lies
+    between the worst group and the best, so this stops as soon as the best is under `to_beat`.
+    """
+    received, loads = _received_power(model, beams), _group_loads(model, beams)
+    powers, worst = np.ones(len(beams)), np.empty(len(beams))
+    best_powers, best = np.ones(len(beams)), 0.0
+    for _ in range(_MOST_STEPS):
+        _fill_tightest_limit(loads, powers)
+        worst.fill(math.inf)
+        for i, k in enumerate(model.group):
+            worst[k] = min(worst[k], _sinr(received, powers, i, k) / model.weight[i])
+        low, high = math.inf, largest(worst)
+        for k in range(len(beams)):
+            low = min(low, worst[k])
+        if low > best:
+            best = low
+            for k in range(len(beams)):
+                best_powers[k] = powers[k]
+        if not (low > 0 and high > to_beat and high > low * (1 + _TOLERANCE)):
+            break
+        for k in range(len(beams)):
+            powers[k] *= math.sqrt(low / worst[k])
+    for k in range(len(beams)):
+        for n in range(beams.shape[1]):
+            beams[k, n] = times(math.sqrt(best_powers[k]), beams[k, n])
+    return best
+
+
+@entry_point
+def best_candidate(model: Model, candidates: Complex) -> Complex:
+    """The candidate, of (candidates, groups, antennas), with the highest min SINR after power control."""
+    winner, best = candidates[0].copy(), 0.0
+    for c in range(len(candidates)):
+        beams = candidates[c].copy()
+        value = balance(model, beams, best)
+        if value > best:
+            winner, best = beams, value
+    return winner
+
+
+@entry_point
+def finish(model: Model, beams: Complex, amplitude: Real) -> tuple[Complex, Real, float, Real]:
+    """The precoder in the caller's units, scaled to the tightest limit; its SINRs, objective and powers."""
+    groups, antennas = beams.shape
+    powers = np.ones(groups)
+    _fill_tightest_limit(_group_loads(model, beams), powers)
+    precoder, radiated = np.empty((antennas, groups), np.complex128), np.zeros(antennas)
+    for n in range(antennas):
+        for k in range(groups):
+            precoder[n, k] = times(math.sqrt(powers[k]) * amplitude[n], beams[k, n])
+            radiated[n] += power(precoder[n, k])
+    received, sinr, objective = _received_power(model, beams), np.empty(len(model.group)), math.inf
+    for i, k in enumerate(model.group):
+        sinr[i] = _sinr(received, powers, i, k)
+        objective = min(objective, sinr[i] / model.weight[i])
+    return precoder, sinr, objective, radiated

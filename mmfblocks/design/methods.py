@@ -1,0 +1,86 @@
+"""One call from a channel to a precoder."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .baselines import matched_filter, regularised_zero_forcing
+from .checks import MAX_RANDOMIZATIONS, Groups, Seed, check_seed, generator, one_of, whole_number
+from .limits import SharedLimits
+from .power_control import best_powered
+from .problem import Problem
+from .randomization import randomize
+from .refinement import certified, race, search_locally
+from .relaxation import SOLVERS, is_quick_to_relax, relax
+from .results import Design, design_from
+from .threads import one_blas_thread
+
+METHODS = ("refined", "sdr", "local", "matched", "rzf")
+
+_BASELINES = {"matched": matched_filter, "rzf": regularised_zero_forcing}
+_REFINED_STARTS = 16
+# Within 0.002 dB of the bound there is nothing left to win.
+_CLOSE_ENOUGH = 10 ** (-0.002 / 10)
+
+
+def design_precoder(
+    channel: ArrayLike,
+    groups: Groups,
+    antenna_power: ArrayLike | None = None,
+    noise: ArrayLike = 1.0,
+    *,
+    total_power: float | None = None,
+    shared_limits: SharedLimits | None = None,
+    weights: ArrayLike | None = None,
+    method: str = "refined",
+    solver: str = "native",
+    randomizations: int = 50,
+    seed: Seed = None,
+) -> Design:
+    """The precoder that maximises the worst user's SINR within the power limits.
+
+    `channel` is (users, antennas), with y = channel @ x + n. The arguments up to `weights` are `Problem`'s.
+
+    `method` is one of
+    - "refined": "sdr", then local optimisation from its candidates. Large problems go over to "local".
+    - "sdr": the paper's Algorithm 1, with `randomizations` Gaussian draws.
+    - "local": local optimisation without the relaxation. Its cost is about linear in antennas.
+    - "matched", "rzf": matched filter and regularised zero-forcing on each group's mean channel.
+
+    `solver` runs Algorithm 1: "native" (compiled) or "scs" (cvxpy, as in the paper). `seed` fixes the result.
+    """
+    problem = Problem(
+        channel,
+        groups,
+        antenna_power,
+        noise,
+        total_power=total_power,
+        shared_limits=shared_limits,
+        weights=weights,
+    )
+    return solve(problem, method, solver, randomizations, seed)
+
+
+def solve(problem: Problem, method: str, solver: str, randomizations: int, seed: Seed) -> Design:
+    one_of(method, "method", METHODS)
+    one_of(solver, "solver", SOLVERS)
+    whole_number(randomizations, "randomizations", 0, MAX_RANDOMIZATIONS)
+    check_seed(seed)
+    with one_blas_thread(problem):
+        if method in _BASELINES:
+            return design_from(problem, _BASELINES[method](problem._model), method)
+        if method == "local" or (method == "refined" and not is_quick_to_relax(problem)):
+            return certified(problem, search_locally(problem, generator(seed)), "local")
+        return _from_relaxation(problem, method, solver, randomizations, seed)
+
+
+def _from_relaxation(problem: Problem, method: str, solver: str, randomizations: int, seed: Seed) -> Design:
+    relaxation = relax(problem, solver)
+    candidates = problem._beams(randomize(relaxation.covariances, randomizations, seed))
+    beams = best_powered(problem, candidates, solver, relaxation.upper_bound)
+    design = design_from(problem, beams, method, relaxation.certificate, relaxation.converged)
+    goal = _CLOSE_ENOUGH * relaxation.upper_bound
+    if method == "sdr" or design.min_sinr >= goal:
+        return design
+    summit = race(problem, np.concatenate([beams[None], candidates[:_REFINED_STARTS]]), goal)
+    refined = design_from(problem, summit.beams, method, relaxation.certificate, relaxation.converged)
+    return refined if refined.min_sinr > design.min_sinr else design

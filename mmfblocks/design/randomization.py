@@ -1,0 +1,53 @@
+"""Step 2 of Algorithm 1: the rank-one test and Gaussian randomization."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .checks import MAX_RANDOMIZATIONS, Seed, check_seed, finite_array, generator, whole_number
+from .model import Complex, Real
+
+_RANK_TOLERANCE = 1e-4
+_MOST_ENTRIES = 2**24
+
+
+def is_rank_one(covariances: ArrayLike) -> bool:
+    """Whether the second eigenvalue of every X_k, (groups, antennas, antennas), is under 1e-4 of its first."""
+    return _one_dominates(np.linalg.eigvalsh(_checked(covariances)))
+
+
+def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Complex:
+    """Candidate precoders, (candidates, antennas, groups), from covariances (groups, antennas, antennas).
+
+    The first is made of the principal eigenvectors. If every covariance has rank one, it is optimal and
+    comes alone. Otherwise `count` draws w_k ~ CN(0, X_k) follow it.
+    """
+    count = whole_number(count, "count", 0, MAX_RANDOMIZATIONS)
+    check_seed(seed)
+    values, vectors = np.linalg.eigh(_checked(covariances))
+    roots: Complex = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    principal = roots[:, :, -1:]
+    if _one_dominates(values):
+        return principal.T.copy()
+    if count * values.size > _MOST_ENTRIES:
+        raise InputError(
+            f"{count} randomizations are too many at this size; the most is {_MOST_ENTRIES // values.size}"
+        )
+    draws = roots @ complex_normal(generator(seed), count, *values.shape).transpose(1, 2, 0)
+    return np.concatenate([principal, draws], axis=2).T.copy()
+
+
+def complex_normal(random: np.random.Generator, *shape: int) -> Complex:
+    """Draws from CN(0, 1)."""
+    return random.normal(scale=0.5**0.5, size=(*shape, 2)).view(np.complex128)[..., 0]
+
+
+def _checked(covariances: ArrayLike) -> Complex:
+    array = finite_array(covariances, "covariances", ("groups", "antennas", "antennas"))
+    if array.shape[1] != array.shape[2]:
+        raise InputError(f"covariances must have shape (groups, antennas, antennas), not {array.shape}")
+    return array
+
+
+def _one_dominates(eigenvalues: Real) -> bool:
+    return bool((eigenvalues[:, -2:-1] <= _RANK_TOLERANCE * eigenvalues[:, -1:]).all())

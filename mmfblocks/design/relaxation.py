@@ -1,0 +1,45 @@
+"""Step 1 of Algorithm 1: the semidefinite relaxation, and the bound that it proves."""
+
+from ..errors import InputError
+from . import kernels
+from .checks import one_of
+from .problem import Problem
+from .results import Relaxation, certificate_from
+from .threads import one_blas_thread
+
+SOLVERS = ("native", "scs")
+
+_CONVERGED_GAP = 10 ** (0.01 / 10)
+# In units of `_work`, of which a core does about 1e7 a second.
+_QUICK_WORK, _MOST_WORK = 2.5e6, 3e8
+
+
+def _work(problem: Problem) -> float:
+    """About the multiplications in one product of an interior-point step."""
+    rows = problem.users + max(problem.antennas, len(problem.limits.watts))
+    return rows**2 * (problem.group_count * problem.antennas + rows / 16)
+
+
+def is_quick_to_relax(problem: Problem) -> bool:
+    return _work(problem) <= _QUICK_WORK
+
+
+def relax(problem: Problem, solver: str = "native") -> Relaxation:
+    """Solve F_r: the problem with each w_k w_kᴴ replaced by any X_k ⪰ 0.
+
+    "scs" bisects on the SINR over problem Q_r, as the paper does. "native" makes the SINR a variable of
+    one interior-point run. Either way the bound comes from the multipliers, not from the solver's word.
+    """
+    one_of(solver, "solver", SOLVERS)
+    if _work(problem) > _MOST_WORK:
+        size = f"{problem.antennas} antennas, {problem.group_count} groups and {problem.users} users"
+        raise InputError(f"the relaxation is too big for {size}: use method 'refined' or 'local'")
+    with one_blas_thread(problem):
+        if solver == "scs":
+            from .scs_solver import solve_relaxation
+        else:
+            solve_relaxation = kernels.solve_relaxation
+        covariances, value, user_prices, limit_prices = solve_relaxation(problem._model)
+        certificate = certificate_from(problem, user_prices, limit_prices)
+    covariances *= problem._amplitude[:, None] * problem._amplitude
+    return Relaxation(covariances, value, certificate, certificate.upper_bound <= value * _CONVERGED_GAP)

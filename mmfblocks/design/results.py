@@ -1,0 +1,106 @@
+"""What the solvers return."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import kernels
+from .model import Complex, Real
+from .problem import Problem
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Multipliers λ, (users,), and μ, (limits,), which prove that no precoder beats t = `upper_bound`.
+
+    With C = `limits.matrix` and b = `limits.watts`, they are non-negative, t·Σ γ_i λ_i σ_i² ≥ μ·b, and
+
+        diag(Cᵀμ) + t·Σ_{j∉k} γ_j λ_j h_jᴴh_j − Σ_{i∈k} λ_i h_iᴴh_i ⪰ 0    for every group k.
+    """
+
+    upper_bound: float
+    user_multipliers: Real
+    limit_multipliers: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The solution of the relaxed problem F_r."""
+
+    covariances: Complex
+    """(groups, antennas, antennas): X_k, which stands for w_k w_kᴴ."""
+    value: float
+    """The least weighted SINR of the covariances. The relaxed optimum lies between this and the bound."""
+    certificate: Certificate
+    converged: bool
+    """Whether `value` and `upper_bound` met. If not, the bound is still proven, but may be loose."""
+
+    @property
+    def upper_bound(self) -> float:
+        return self.certificate.upper_bound
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A precoder that meets its limits, and what it achieves. Ratios and powers are linear."""
+
+    precoder: Complex
+    """(antennas, groups)"""
+    sinr: Real
+    """(users,)"""
+    min_sinr: float
+    """The objective, min_i SINR_i / γ_i."""
+    upper_bound: float | None
+    """No precoder has a higher `min_sinr`. None where no bound was computed."""
+    antenna_power: Real
+    """(antennas,): the mean power that each radiates for unit-power symbols."""
+    method: str
+    """The path that ran: one of `METHODS`, or "tracked"."""
+    converged: bool = True
+    """False if the relaxation's solver fell short, so that the bound, still proven, may be loose."""
+    certificate: Certificate | None = None
+    """The proof of `upper_bound`."""
+
+    @property
+    def min_sinr_db(self) -> float:
+        return _decibels(self.min_sinr)
+
+    @property
+    def upper_bound_db(self) -> float | None:
+        return None if self.upper_bound is None else _decibels(self.upper_bound)
+
+    def __repr__(self) -> str:
+        antennas, groups = self.precoder.shape
+        bound = "" if self.upper_bound is None else f", bound {self.upper_bound_db:.2f} dB"
+        caveat = "" if self.converged else " (not converged)"
+        size = f"{antennas} antennas, {groups} groups, {len(self.sinr)} users"
+        return f"<Design by {self.method}: {size}, min SINR {self.min_sinr_db:.2f} dB{bound}{caveat}>"
+
+
+def design_from(
+    problem: Problem,
+    beams: Complex,
+    method: str,
+    certificate: Certificate | None = None,
+    converged: bool = True,
+) -> Design:
+    """Scale the model's beams to the tightest limit, and measure the precoder that results."""
+    precoder, sinr, min_sinr, power = kernels.finish(problem._model, beams, problem._amplitude)
+    bound = None if certificate is None else certificate.upper_bound
+    return Design(precoder, sinr, min_sinr, bound, power, method, converged, certificate)
+
+
+def certificate_from(problem: Problem, user_prices: Real, limit_prices: Real) -> Certificate:
+    """The best bound that any non-negative multipliers of the model prove, in the caller's units."""
+    model = problem._model
+    channel, user_prices, limit_prices = kernels.priced_channel(model, user_prices, limit_prices)
+    if problem.antennas > 4 * problem.users:
+        # Only the users' subspace matters, which keeps the cost linear in antennas.
+        channel = np.ascontiguousarray(np.linalg.qr(channel.T, mode="r").T)
+    bound = kernels.dual_bound(model, channel)
+    return Certificate(bound, user_prices / (bound * problem.noise), limit_prices / problem.limits.watts)
