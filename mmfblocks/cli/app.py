@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from mmfblocks.cli import commands
+from mmfblocks.cli.output import printable
 from mmfblocks.errors import InputError
 
 
@@ -36,15 +37,24 @@ def build_app() -> typer.Typer:
 
 
 def fail(reason: str, status: int = 2) -> NoReturn:
-    print(f"mmfblocks: error: {' '.join(reason.splitlines())}", file=sys.stderr)
+    print(f"mmfblocks: error: {printable(' '.join(reason.splitlines()))}", file=sys.stderr)
     sys.exit(status)
+
+
+def _arguments() -> list[str]:
+    """Typer has no option whose value may be left out, so a bare `--plot` is given one here."""
+    words = sys.argv[1:] or ["--help"]
+    return [
+        "--plot=window" if word == "--plot" and (following.startswith("-") or "://" in following) else word
+        for word, following in zip(words, [*words[1:], "-"], strict=True)
+    ]
 
 
 def main() -> None:
     # Matrices this small run slower on several BLAS threads, which also fight the blocks for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        status = build_app()(args=sys.argv[1:] or ["--help"], prog_name="mmfblocks", standalone_mode=False)
+        status = build_app()(args=_arguments(), prog_name="mmfblocks", standalone_mode=False)
     except InputError as error:
         fail(str(error))
     except BrokenPipeError:

@@ -101,9 +101,10 @@ class Flowgraph:
 
     @property
     def elapsed(self) -> float:
-        """Seconds since the blocks were let go."""
-        started_at = self._supervisor and self._supervisor.started_at
-        return time.monotonic() - started_at if started_at else 0.0
+        """Seconds for which the blocks have run."""
+        if self._supervisor is None or self._supervisor.started_at is None:
+            return 0.0
+        return (self._supervisor.ended_at or time.monotonic()) - self._supervisor.started_at
 
     def connect(self, *chain: Block | Port | Observer) -> None:
         """Connect each to the next. A block stands for its first port that fits; or name the port."""

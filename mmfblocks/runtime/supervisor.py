@@ -89,6 +89,7 @@ class Supervisor:
         self.ended = threading.Event()
         self.error: BaseException | None = None
         self.started_at: float | None = None
+        self.ended_at: float | None = None
         self.revision = 0
         self._folder, self._log_alarms = folder, log_alarms
         self._network = Network(security)
@@ -126,6 +127,7 @@ class Supervisor:
         except BaseException as error:
             self.error = self.error or error
         finally:
+            self.ended_at = time.monotonic()
             try:
                 self._shut_down()
             finally:

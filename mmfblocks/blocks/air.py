@@ -1,0 +1,68 @@
+"""The simulated air between the antennas and the users."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.runtime import Block, Input, Message, Output
+
+from .checks import OneOrEach, generator, noise_setting, require_one_or_each, seed_setting
+from .kinds import CHANNEL, SAMPLES
+
+
+class Air(Block):
+    """y = H x + n: antenna samples become (samples, users), each through the snapshot of its own time."""
+
+    samples = Input(SAMPLES)
+    channel = Input(CHANNEL)
+    out = Output(SAMPLES)
+
+    noise: OneOrEach = noise_setting()
+    seed: int | None = seed_setting()
+
+    def __post_init__(self) -> None:
+        self._gains: NDArray[np.complex64] | None = None  # Hᵀ, (antennas, users)
+        super().__post_init__()
+
+    def validate(self) -> None:
+        require_one_or_each(
+            "noise", self.noise, None if self._gains is None else self._gains.shape[1], "users"
+        )
+
+    def start(self) -> None:
+        self._rng = generator(self.seed, "air")
+        self._holds_from = self._holds_until = 0
+
+    def work(self, frame: Message) -> Iterator[Message]:
+        position, end = frame.sample_index, frame.sample_index + len(frame.data)
+        while position < end:
+            while position >= self._holds_until:
+                self._take_snapshot()
+            if self._gains is None or frame.data.shape[1] != len(self._gains):
+                self.refuse(f"samples for {frame.data.shape[1]} antennas have no channel that fits")
+                return
+            until = min(end, self._holds_until)
+            received = frame.data[position - frame.sample_index : until - frame.sample_index] @ self._gains
+            received += self._noise(*received.shape)
+            yield Message(received, position, frame.meta | {"channel_since": self._holds_from})
+            position = until
+
+    def _take_snapshot(self) -> None:
+        snapshot = self.channel.read()
+        if snapshot is None:
+            self._holds_until = 2**63  # the last snapshot holds for ever
+            return
+        self._holds_from = snapshot.sample_index
+        self._holds_until = snapshot.sample_index + snapshot.tag("span", 2**62)
+        if self._gains is not None and snapshot.data.T.shape != self._gains.shape:
+            self.refuse(f"channel of shape {snapshot.data.shape}, not {self._gains.T.shape}")
+            return
+        with np.errstate(all="ignore"):
+            self._gains = np.nan_to_num(snapshot.data.T.astype(np.complex64), posinf=0, neginf=0)
+        self.validate()
+
+    def _noise(self, samples: int, users: int) -> NDArray[np.complex64]:
+        unit = self._rng.standard_normal((samples, 2 * users), dtype=np.float32).view(np.complex64)
+        unit *= np.sqrt(np.asarray(self.noise) / 2).astype(np.float32)
+        return unit

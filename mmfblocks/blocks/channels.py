@@ -1,0 +1,171 @@
+"""Sources of channel snapshots: fading models, a line-of-sight array, and replay."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmfblocks.design import MAX_ANTENNAS, MAX_USERS
+from mmfblocks.errors import InputError
+from mmfblocks.formats.channels import ChannelFile, open_channel
+from mmfblocks.phy.fading import RayleighFading, line_of_sight, rician
+from mmfblocks.runtime import Block, Message, Output, setting
+from mmfblocks.runtime.settings import non_negative, plain, positive, whole
+
+from .checks import generator, require_one_or_each, seed_setting
+from .kinds import CHANNEL, SAMPLES_PER_SNAPSHOT
+
+Channel = NDArray[np.complex128]
+
+_SECTOR_DEGREES = 60.0
+
+
+class ChannelSource(Block):
+    """Sends a (users, antennas) snapshot every `samples_per_snapshot`. Subclasses give `shape` and `draw`."""
+
+    out = Output(CHANNEL)
+
+    _: KW_ONLY
+    snapshots: int | None = setting(default=None, help="End after this many", check=whole(1))
+    samples_per_snapshot: int = setting(
+        default=SAMPLES_PER_SNAPSHOT, unit="samples", help="How long each snapshot holds", check=whole(16)
+    )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(users, antennas)"""
+        raise NotImplementedError
+
+    def draw(self) -> Iterator[Channel]:
+        raise NotImplementedError
+
+    @property
+    def finite(self) -> bool:
+        return self.snapshots is not None
+
+    def start(self) -> None:
+        self._sent = 0
+
+    def generate(self) -> Iterator[Message]:
+        span = self.samples_per_snapshot
+        for number, channel in enumerate(itertools.islice(self.draw(), self.snapshots)):
+            self.pace(number * span)
+            self._sent = number + 1
+            yield Message(channel, number * span, {"snapshot": number, "span": span})
+
+    def report(self) -> dict[str, Any]:
+        users, antennas = self.shape
+        return {"role": "channel", "snapshots": self._sent, "users": users, "antennas": antennas}
+
+
+class _ChannelModel(ChannelSource):
+    antennas: int = setting(help="Transmit antennas", check=whole(1, MAX_ANTENNAS))
+    users: int = setting(help="Single-antenna receivers", check=whole(1, MAX_USERS))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.users, self.antennas
+
+
+class RayleighChannel(_ChannelModel):
+    """Independent Rayleigh fading of unit mean gain, with Clarke's Doppler spectrum."""
+
+    _: KW_ONLY
+    doppler: float = setting(
+        default=1.0, unit="Hz", help="Largest Doppler shift", check=non_negative, live=True
+    )
+    seed: int | None = seed_setting()
+
+    def draw(self) -> Iterator[Channel]:
+        fading = RayleighFading(self.users, self.antennas, generator(self.seed, "fading"))
+        while True:
+            yield fading.channel
+            fading.advance(self.doppler * self.samples_per_snapshot / self.runner.sample_rate)
+
+
+def _degrees(value: Any) -> list[float]:
+    value = plain(value)
+    if not isinstance(value, list) or not all(
+        isinstance(each, int | float) and abs(each) <= 90 for each in value
+    ):
+        raise ValueError("must be a list of degrees from -90 to 90")
+    return value
+
+
+class LineOfSightChannel(_ChannelModel):
+    """Users who stand still in the far field of a uniform linear array."""
+
+    _: KW_ONLY
+    angles: Sequence[float] | None = setting(
+        default=None, unit="deg", help="Each user's bearing; by default spread over ±60", check=_degrees
+    )
+    spacing: float = setting(default=0.5, unit="wavelengths", help="Between antennas", check=positive)
+
+    def validate(self) -> None:
+        require_one_or_each("angles", self.angles, self.users, "users")
+
+    @property
+    def bearings(self) -> NDArray[np.float64]:
+        if self.angles is not None:
+            return np.asarray(self.angles, dtype=float)
+        return _SECTOR_DEGREES * ((2 * np.arange(self.users, dtype=np.float64) + 1) / self.users - 1)
+
+    def draw(self) -> Iterator[Channel]:
+        return itertools.repeat(line_of_sight(self.bearings, self.antennas, self.spacing))
+
+    def report(self) -> dict[str, Any]:
+        return super().report() | {"spacing": self.spacing, "angles": self.bearings}
+
+
+class RicianChannel(LineOfSightChannel, RayleighChannel):
+    """A line of sight, and Rayleigh fading around it."""
+
+    _: KW_ONLY
+    k_factor: float = setting(default=10.0, help="Direct over scattered power, linear", check=non_negative)
+
+    def draw(self) -> Iterator[Channel]:
+        for direct, scattered in zip(LineOfSightChannel.draw(self), RayleighChannel.draw(self), strict=False):
+            yield rician(direct, scattered, self.k_factor)
+
+
+class ChannelReplay(ChannelSource):
+    """Plays a channel file, an opened one (`open_channel`), or an array (snapshots, users, antennas)."""
+
+    source: str | Path | ChannelFile | ArrayLike = setting(help="A path, an opened file or an array")
+    _: KW_ONLY
+    repeat: bool = setting(default=False, help="Start again at the end")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._recording = _opened(self.source)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        _, users, antennas = self._recording.shape
+        return users, antennas
+
+    @property
+    def finite(self) -> bool:
+        return super().finite or not self.repeat
+
+    def draw(self) -> Iterator[Channel]:
+        for _ in itertools.count() if self.repeat else range(1):
+            yield from self._recording
+
+
+def _opened(source: Any) -> ChannelFile | Channel:
+    if isinstance(source, ChannelFile):
+        return source
+    if isinstance(source, str | Path):
+        return open_channel(source, missing="keep")
+    try:
+        array = np.array(source, dtype=np.complex128, ndmin=3)
+    except (TypeError, ValueError):
+        raise InputError("source must be a path, an opened channel file or an array of numbers") from None
+    if array.ndim != 3 or array.size == 0:
+        raise InputError(f"source must be (snapshots, users, antennas), but has shape {array.shape}")
+    return array

@@ -1,0 +1,122 @@
+"""Learning the channel on a simulated, synchronised link: pilots out, estimates back."""
+
+import time
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.phy.pilots import Estimate, least_squares, lmmse, mean_gain, sound
+from mmfblocks.runtime import Block, Input, Message, Output, setting
+from mmfblocks.runtime.settings import one_of, positive, positive_each, whole
+
+from .checks import OneOrEach, generator, noise_setting, require_one_or_each, seed_setting
+from .kinds import CHANNEL, PILOTS
+from .limited import LIMIT_SETTINGS, PowerLimited
+
+ESTIMATORS = ("lmmse", "ls")
+
+_DEFAULT_SLOTS = 256
+_GAIN_MEMORY = 100  # snapshots over which each user's mean gain is learnt
+
+
+class PilotSounder(PowerLimited):
+    """Sends orthogonal pilots through each snapshot at the power limits, and passes on what users hear."""
+
+    channel = Input(CHANNEL)
+    out = Output(PILOTS)
+
+    _: KW_ONLY
+    noise: OneOrEach = noise_setting()
+    pilot_length: int | None = setting(
+        default=None, unit="samples", help="By default 256, or twice the antennas", check=whole(2, 2**16)
+    )
+    pilot_power: float = setting(default=1.0, help="Share of the limits that the pilots use", check=positive)
+    seed: int | None = seed_setting()
+
+    def __post_init__(self) -> None:
+        self._users: int | None = None
+        super().__post_init__()
+
+    def validate(self) -> None:
+        super().validate()
+        require_one_or_each("noise", self.noise, self._users, "users")
+        if self.pilot_power > 1:
+            raise InputError(f"pilot_power is a share of the limits, at most 1, not {self.pilot_power:g}")
+        if self.pilot_length and self.antenna_count and self.pilot_length <= self.antenna_count:
+            raise InputError(
+                f"pilot_length must exceed the {self.antenna_count} antennas, not {self.pilot_length}"
+            )
+
+    def start(self) -> None:
+        self._rng = generator(self.seed, "pilots")
+        self._power: NDArray[np.float64] | None = None
+
+    def changed(self, names: set[str]) -> None:
+        if names & LIMIT_SETTINGS:
+            self._power = None
+
+    def work(self, snapshot: Message) -> Message | None:
+        if self._users is None:
+            self._users, self.antenna_count = snapshot.data.shape
+            self.validate()
+        if snapshot.data.shape != (self._users, self.antenna_count):
+            self.refuse(f"channel of shape {snapshot.data.shape}, not {(self._users, self.antenna_count)}")
+            return None
+        antennas = snapshot.data.shape[1]
+        if self._power is None:
+            limits = self.limits(antennas)
+            most = limits.per_antenna * self.switched_on(antennas)
+            self._power = self.pilot_power * most / limits.utilisation(most)
+        slots = self.pilot_length or max(_DEFAULT_SLOTS, 2 * antennas)
+        with np.errstate(all="ignore"):  # a user's broken channel stays in that user's column
+            received = sound(snapshot.data, self._power, self.noise, slots, self._rng)
+        # A user who hears nothing at all reports nothing, where noise alone would pass for a weak channel.
+        received[:, ~snapshot.data.any(axis=1)] = 0
+        return snapshot.with_data(received, pilot_power=self._power, measured_at=time.time())
+
+
+class ChannelEstimator(Block):
+    """Estimates each snapshot from received pilots, and tags it with the error variance of each entry."""
+
+    pilots = Input(PILOTS)
+    out = Output(CHANNEL)
+
+    estimator: str = setting(default="lmmse", help="lmmse or ls", check=one_of(*ESTIMATORS))
+    gain: OneOrEach | None = setting(
+        default=None,
+        help="LMMSE's prior mean |h|², one or one a user; by default learnt",
+        check=positive_each,
+    )
+
+    def start(self) -> None:
+        self._learnt_gain = self._times_seen = np.zeros(0)
+        self._error_variance = np.zeros(0)
+
+    def work(self, received: Message) -> Message | None:
+        power = received.tag("pilot_power", np.zeros(0))
+        if power.ndim != 1 or power.dtype != float or not 0 < len(power) < len(received.data):
+            self.refuse("pilots need a `pilot_power` tag, one power an antenna, and more slots than antennas")
+            return None
+        require_one_or_each("gain", self.gain, received.data.shape[1], "users")
+        with np.errstate(all="ignore"):
+            estimate = least_squares(received.data, power)
+            if self.estimator == "lmmse":
+                estimate = lmmse(estimate, self._learn_gain(estimate) if self.gain is None else self.gain)
+            self._error_variance = estimate.error_variance.mean(axis=1)
+        return received.with_data(estimate.channel, error_variance=estimate.error_variance)
+
+    def _learn_gain(self, estimate: Estimate) -> NDArray[np.float64]:
+        gain = mean_gain(estimate)
+        if self._learnt_gain.shape != gain.shape:
+            self._learnt_gain, self._times_seen = np.zeros_like(gain), np.zeros_like(gain)
+        heard = np.isfinite(gain) & (estimate.noise > 0)
+        self._times_seen[heard] = np.minimum(self._times_seen[heard] + 1, _GAIN_MEMORY)
+        self._learnt_gain[heard] += (gain - self._learnt_gain)[heard] / self._times_seen[heard]
+        # Noise can push a weak user's learnt gain to zero, which would erase that user.
+        return np.asarray(np.maximum(self._learnt_gain, 0.1 * estimate.error_variance.mean(axis=1)))
+
+    def report(self) -> dict[str, Any]:
+        return {"role": "estimator", "error_variance": self._error_variance}

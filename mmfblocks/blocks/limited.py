@@ -1,0 +1,64 @@
+"""The power limits as block settings, shared by all blocks that must know them."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.design import PowerLimits
+from mmfblocks.errors import InputError
+from mmfblocks.runtime import Block, setting
+from mmfblocks.runtime.settings import positive, positive_each
+
+from .checks import OneOrEach, SharedLimits, antenna_sets, indices, require_one_or_each
+
+LIMIT_SETTINGS = frozenset({"antenna_power", "total_power", "shared_limits", "antennas_off"})
+
+
+class PowerLimited(Block):
+    """A block that holds the transmitter's limits. One `graph.set` changes them on all such blocks."""
+
+    _: KW_ONLY
+    antenna_power: OneOrEach | None = setting(
+        default=None,
+        unit="W",
+        help="Limit on mean power, one or one an antenna",
+        check=positive_each,
+        live=True,
+    )
+    total_power: float | None = setting(
+        default=None, unit="W", help="Limit on all antennas together", check=positive, live=True
+    )
+    shared_limits: SharedLimits | None = setting(
+        default=None, unit="W", help="Limits on sets of antennas: (antennas, power) pairs", check=antenna_sets
+    )
+    antennas_off: Sequence[int] = setting(
+        default=(), help="Antennas that stay silent", check=indices, live=True
+    )
+
+    def __post_init__(self) -> None:
+        self.antenna_count: int | None = None  # known once the stream has shown it
+        super().__post_init__()
+
+    def validate(self) -> None:
+        if self.antenna_power is None and self.total_power is None and not self.shared_limits:
+            raise InputError(f"{self.name} needs a limit: antenna_power, total_power or shared_limits")
+        if self.antenna_count is not None:
+            self.limits(self.antenna_count)
+
+    def limits(self, antennas: int) -> PowerLimits:
+        """Raises InputError if the settings do not fit that many antennas."""
+        require_one_or_each("antenna_power", self.antenna_power, antennas, "antennas")
+        if max(self.antennas_off, default=0) >= antennas:
+            raise InputError(
+                f"antennas_off names antenna {max(self.antennas_off)}, but the last is {antennas - 1}"
+            )
+        if len(set(self.antennas_off)) == antennas:
+            raise InputError("antennas_off must leave an antenna on")
+        return PowerLimits(antennas, self.antenna_power, self.total_power, self.shared_limits)
+
+    def switched_on(self, antennas: int) -> NDArray[np.bool_]:
+        on = np.ones(antennas, dtype=bool)
+        on[list(self.antennas_off)] = False
+        return on

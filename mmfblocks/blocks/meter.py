@@ -1,0 +1,127 @@
+"""The per-antenna power meter."""
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.runtime import Input, Message, Output, setting
+from mmfblocks.runtime.settings import non_negative, whole
+
+from .kinds import SAMPLES
+from .limited import LIMIT_SETTINGS, PowerLimited
+
+_NAMED_ANTENNAS = 4
+
+
+class PowerMeter(PowerLimited):
+    """Measures each antenna's mean and peak power and its clipping, and passes the samples on unchanged.
+
+    It raises the alarm "overdrive" for mean power that is really over a limit, not for a frame's scatter.
+    """
+
+    samples = Input(SAMPLES)
+    out = Output(SAMPLES)
+
+    _: KW_ONLY
+    window: int = setting(default=16384, unit="samples", help="For the readings shown", check=whole(1))
+    headroom_db: float = setting(
+        default=12.0, unit="dB", help="A sample this far over its antenna's limit clips", check=non_negative
+    )
+
+    def start(self) -> None:
+        # Numba loads here, in the block's own thread, and not when the graph is built.
+        from mmfblocks.phy import power
+
+        self._statistics = power
+        power.power_sums(np.zeros((1, 1), np.complex64), np.ones(1))
+        self._limits_revision = self._measured = 0
+        self._reading: dict[str, Any] = {}
+
+    def changed(self, names: set[str]) -> None:
+        if names & LIMIT_SETTINGS:
+            self._limits_revision = self.runner.revision
+            if self.antenna_count is not None:
+                self._take_limits(self.antenna_count)
+
+    def work(self, frame: Message) -> Message | None:
+        count, antennas = frame.data.shape
+        if self.antenna_count is None:
+            self._begin(antennas)
+        if antennas != self.antenna_count:
+            self.refuse(f"samples for {antennas} antennas, not {self.antenna_count}")
+            return None
+        if count == 0:
+            return None
+        energy, peak, clipped = self._statistics.power_sums(frame.data, self._clip_level)
+        self._measured += count
+        self._energy += energy
+        self._clipped += clipped
+        self._window_samples += count
+        self._window_energy += energy
+        np.maximum(self._window_peak, peak, out=self._window_peak)
+        if self._window_samples >= self.window or not self._reading:
+            self._close_window()
+        # Frames made before a limit was lowered were within the limit of their time.
+        if frame.tag("revision", self._limits_revision) >= self._limits_revision:
+            self._judge(energy / count, count)
+        return frame
+
+    def report(self) -> dict[str, Any]:
+        if not self._reading:
+            return {"role": "power"}
+        return self._reading | {
+            "role": "power",
+            "limit": self._limit,
+            "on": self.switched_on(len(self._limit)),
+            "overdriven": self._overdriven,
+            "clipped": self._clipped,
+            "mean_power": self._energy / self._measured,
+            "samples_measured": self._measured,
+        }
+
+    def _begin(self, antennas: int) -> None:
+        try:
+            self._take_limits(antennas)
+        except InputError as error:
+            raise InputError(f"the samples are for {antennas} antennas, but {error}") from None
+        self.antenna_count = antennas
+        self._energy, self._clipped = np.zeros(antennas), np.zeros(antennas, dtype=np.int64)
+        self._open_window(antennas)
+
+    def _take_limits(self, antennas: int) -> None:
+        self._limits = self.limits(antennas)
+        self._limit = np.asarray(self._limits.per_antenna, dtype=float)
+        self._clip_level = self._limit * 10 ** (self.headroom_db / 10)
+        self._detector = self._statistics.OverdriveDetector()
+        self._overdriven = np.zeros(antennas, dtype=bool)
+
+    def _open_window(self, antennas: int) -> None:
+        self._window_samples = 0
+        self._window_energy, self._window_peak = np.zeros(antennas), np.zeros(antennas)
+
+    def _close_window(self) -> None:
+        power, peak = self._window_energy / self._window_samples, self._window_peak
+        with np.errstate(all="ignore"):
+            self._reading = {"power": power, "peak": peak, "papr_db": 10 * np.log10(peak / power)}
+        self._open_window(len(power))
+
+    def _judge(self, power: NDArray[np.float64], count: int) -> None:
+        loads = np.concatenate([power / self._limit, self._limits.loads(power)])
+        over = self._detector.update(loads, count)
+        self._overdriven = over[: len(power)]
+        if over.any():
+            self.alarm("overdrive", self._cause())
+        else:
+            self.clear_alarm("overdrive")
+
+    def _cause(self) -> str:
+        power = self._reading["power"]
+        if not self._overdriven.any():
+            return f"a limit on several antennas is overdriven, at {self._limits.utilisation(power):.0%}"
+        worst_first = sorted(np.flatnonzero(self._overdriven), key=lambda n: -power[n] / self._limit[n])
+        named = [f"antenna {n} at {power[n] / self._limit[n]:.0%}" for n in worst_first[:_NAMED_ANTENNAS]]
+        more = len(worst_first) - len(named)
+        return f"overdriven: {', '.join(named)} of the limit" + (f", and {more} more" if more else "")

@@ -1,0 +1,150 @@
+"""The users' receivers: SINR and symbol errors, measured from the samples that arrive."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.design import group_labels
+from mmfblocks.errors import InputError
+from mmfblocks.phy.modulation import CONSTELLATIONS, wrong_decisions
+from mmfblocks.phy.reception import fit_gain
+from mmfblocks.runtime import Block, Input, Message, setting
+from mmfblocks.runtime.settings import whole
+
+from .checks import count_or_labels
+from .kinds import SAMPLES, SAMPLES_PER_SNAPSHOT
+from .precoder import SILENCE
+from .service import NOT_SERVED
+from .tally import Mean, decibels
+
+_SHOWN_GROUPS = 8
+_SHOWN_POINTS = 128
+
+
+class Receivers(Block):
+    """Compares what each user gets, (samples, users), with its group's symbols on `reference`.
+
+    A receiver knows neither the channel nor the precoder: it fits one complex gain to each frame, and counts
+    all else as interference and noise.
+    """
+
+    samples = Input(SAMPLES)
+    reference = Input(SAMPLES)
+
+    groups: int | Sequence[int] | None = setting(
+        default=None, help="Each user's group; by default as the frames' tags say", check=count_or_labels
+    )
+    window: int = setting(
+        default=SAMPLES_PER_SNAPSHOT,
+        unit="samples",
+        help="For one SINR reading; on simulated air a reading spans one snapshot instead",
+        check=whole(16),
+    )
+
+    def start(self) -> None:
+        self._reference = Message(np.zeros((0, 0), np.complex64))
+        self._groups = np.zeros(0, dtype=np.int64)
+        self._window_key = self._received = 0
+        self._reading: dict[str, Any] = {}
+        self._min_sinr_db = Mean()
+        self._resize(0)
+
+    def work(self, frame: Message) -> None:
+        self._received += len(frame.data)
+        symbols = self._symbols_for(frame)
+        if symbols is None or frame.tag("precoder", 0) == SILENCE:
+            return
+        try:
+            groups = self._groups_in(frame, streams=symbols.shape[1])
+        except InputError as error:
+            self.refuse(str(error))
+            return
+        window_key = frame.tag("channel_since", frame.sample_index // self.window)
+        if window_key != self._window_key or not np.array_equal(groups, self._groups):
+            self.flush()
+        if len(groups) != len(self._groups):
+            self._resize(len(groups))
+        self._window_key, self._groups = window_key, groups
+        self._measure(frame, symbols[:, groups])
+
+    def flush(self) -> None:
+        """Turn the energies gathered so far into a reading."""
+        served = self._groups != NOT_SERVED
+        if not self._residual.any():
+            return
+        with np.errstate(all="ignore"):
+            sinr = np.where(served, self._signal / self._residual, np.nan)
+        min_sinr_db = decibels(float(np.min((sinr / self._user_weights)[served])))
+        self._min_sinr_db.add(min_sinr_db)
+        members = [np.flatnonzero(self._groups == k) for k in np.unique(self._groups[served])[:_SHOWN_GROUPS]]
+        worst = np.array([users[np.argmin(sinr[users])] for users in members])
+        self._reading = {
+            "groups": self._groups,
+            "sinr": sinr,
+            "min_sinr_db": min_sinr_db,
+            "constellation_users": worst,
+            "constellations": self._equalised[:_SHOWN_POINTS, worst].T,
+        }
+        self._signal[:] = self._residual[:] = 0
+
+    def report(self) -> dict[str, Any]:
+        return self._reading | {
+            "role": "receivers",
+            "mean_min_sinr_db": self._min_sinr_db.value,
+            "symbol_errors": self._errors,
+            "symbols_decided": self._decided,
+            "samples_received": self._received,
+        }
+
+    def _resize(self, users: int) -> None:
+        self._signal, self._residual = np.zeros(users), np.zeros(users)
+        self._errors, self._decided = np.zeros(users, dtype=np.int64), np.zeros(users, dtype=np.int64)
+
+    def _symbols_for(self, frame: Message) -> NDArray[np.complex64] | None:
+        """The reference symbols at this frame's sample indices, or None if any are missing."""
+        position, end = frame.sample_index, frame.sample_index + len(frame.data)
+        pieces = []
+        while position < end:
+            offset = position - self._reference.sample_index
+            if offset < 0:
+                return None
+            if offset < len(self._reference.data):
+                pieces.append(self._reference.data[offset : offset + end - position])
+                position += len(pieces[-1])
+            elif (following := self.reference.read()) is not None:
+                self._reference = following
+            else:
+                return None
+        return np.concatenate(pieces) if len({piece.shape[1] for piece in pieces}) == 1 else None
+
+    def _groups_in(self, frame: Message, streams: int) -> NDArray[np.int64]:
+        users = frame.data.shape[1]
+        if self.groups is not None:
+            groups = np.asarray(group_labels(self.groups, users))
+        else:
+            groups = frame.tag("groups", np.arange(users) % streams)
+        fits = groups.shape == (users,) and groups.dtype.kind == "i"
+        if not (fits and groups.min() >= NOT_SERVED and 0 <= groups.max() < streams):
+            raise InputError(f"the groups do not fit {users} users and {streams} symbol streams")
+        return groups
+
+    def _measure(self, frame: Message, sent: NDArray[np.complex64]) -> None:
+        weights = frame.tag("user_weights", np.ones(1))
+        self._user_weights = (
+            weights if weights.shape == self._groups.shape and weights.dtype == float else 1.0
+        )
+        with np.errstate(all="ignore"):
+            gain, signal, residual = fit_gain(frame.data, sent)
+            self._equalised = frame.data * (1 / gain).astype(np.complex64)
+        self._signal += signal
+        self._residual += residual
+        modulation = self._reference.tag("modulation", "")
+        if modulation in CONSTELLATIONS:
+            served = self._groups != NOT_SERVED
+            with np.errstate(all="ignore"):
+                self._errors += served * np.count_nonzero(
+                    wrong_decisions(modulation, self._equalised, sent), axis=0
+                )
+            self._decided += served * len(sent)

@@ -1,0 +1,63 @@
+"""The figures of a run, gathered from its blocks' reports."""
+
+from typing import Any
+
+from mmfblocks.runtime import Flowgraph
+from mmfblocks.runtime.settings import plain
+
+
+def summarise(graph: Flowgraph) -> dict[str, Any]:
+    """Plain data for any graph of the standard blocks. A figure that no block measured is None."""
+    statuses = graph.status().values()
+    reports: dict[str, dict[str, Any]] = {}
+    for status in statuses:
+        reports.setdefault(status.report.get("role", ""), status.report)
+    channel, precoder, meter, receivers = (
+        reports.get(role, {}) for role in ("channel", "precoder", "power", "receivers")
+    )
+    skipped = sum(status.skipped for status in statuses)
+    designer_input = sum(status.messages for status in statuses if status.report.get("role") == "designer")
+    decided = sum(plain(receivers.get("symbols_decided", [])))
+    return {
+        "lockstep": graph.lockstep,
+        "seconds": graph.elapsed,
+        "snapshots": channel.get("snapshots", designer_input + skipped),
+        "designs": precoder.get("designs", 0),
+        "snapshots_skipped": skipped,
+        "samples": precoder.get("samples_sent", 0),
+        "samples_lost": _samples_lost(graph, precoder, meter, receivers),
+        "antenna_limit": plain(meter.get("limit")),
+        "antenna_power": plain(meter.get("mean_power")),
+        "samples_clipped": plain(meter.get("clipped")),
+        "designed_min_sinr_db": precoder.get("mean_min_sinr_db"),
+        "measured_min_sinr_db": receivers.get("mean_min_sinr_db"),
+        "upper_bound_db": precoder.get("mean_upper_bound_db"),
+        "symbol_error_rate": int(receivers["symbol_errors"].sum()) / decided if decided else None,
+        "method": precoder.get("method"),
+        "design_seconds": precoder.get("design_percentiles"),
+        "latency_seconds": precoder.get("latency_percentiles"),
+        "messages_refused": sum(status.refused for status in statuses),
+        "restarts": sum(status.restarts for status in statuses),
+        "alarms": [
+            {
+                "block": status.name,
+                "alarm": key,
+                "cause": alarm.cause,
+                "count": alarm.count,
+                "active": alarm.active,
+            }
+            for status in statuses
+            for key, alarm in status.alarms.items()
+        ],
+    }
+
+
+def _samples_lost(
+    graph: Flowgraph, precoder: dict[str, Any], meter: dict[str, Any], receivers: dict[str, Any]
+) -> int:
+    """Gaps that any input has seen or, once the graph has ended, samples that never reached the far end."""
+    gaps = sum(status.samples_lost for status in graph.status().values())
+    arrived = receivers.get("samples_received", meter.get("samples_measured"))
+    if graph.running or arrived is None:
+        return gaps
+    return max(gaps, int(precoder.get("samples_sent", 0) - arrived))

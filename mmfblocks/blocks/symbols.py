@@ -1,0 +1,32 @@
+"""The data to be multicast."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+
+from mmfblocks.design import MAX_USERS
+from mmfblocks.phy.modulation import CONSTELLATIONS, random_symbols
+from mmfblocks.runtime import Block, Message, Output, setting
+from mmfblocks.runtime.settings import one_of, whole
+
+from .checks import generator, seed_setting
+from .kinds import SAMPLES
+
+
+class SymbolSource(Block):
+    """Endless random symbols of unit power, (samples, groups). Against the clock, at the graph's rate."""
+
+    out = Output(SAMPLES)
+
+    streams: int = setting(help="One for each group", check=whole(1, MAX_USERS))
+    modulation: str = setting(default="qpsk", help=", ".join(CONSTELLATIONS), check=one_of(*CONSTELLATIONS))
+    _: KW_ONLY
+    frame_size: int = setting(default=1024, unit="samples", help="Length of a frame", check=whole(1, 2**20))
+    seed: int | None = seed_setting()
+
+    def generate(self) -> Iterator[Message]:
+        rng, sample_index = generator(self.seed, "symbols"), 0
+        while True:
+            symbols = random_symbols(self.modulation, (self.frame_size, self.streams), rng)
+            self.pace(sample_index)
+            yield Message(symbols, sample_index, {"modulation": self.modulation})
+            sample_index += self.frame_size

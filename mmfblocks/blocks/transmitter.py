@@ -1,0 +1,126 @@
+"""The whole live transmitter as one ready-made flowgraph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmfblocks.design import group_labels
+from mmfblocks.errors import InputError
+from mmfblocks.runtime import Block, Flowgraph
+
+from .air import Air
+from .channels import ChannelSource
+from .checks import OneOrEach, SharedLimits, require_one_or_each
+from .designer import PrecoderDesigner
+from .estimation import ChannelEstimator, PilotSounder
+from .meter import PowerMeter
+from .precoder import LinearPrecoder
+from .receivers import Receivers
+from .summary import summarise
+from .symbols import SymbolSource
+
+_FRAMES_PER_SNAPSHOT = 4  # against the clock, so that a new design need not wait for the next snapshot
+_LARGEST_FRAME_VALUES = 2**20
+
+
+class Transmitter(Flowgraph):
+    """channel → sounder → estimator → designer → precoder → meter → air → receivers, wired and placed.
+
+    channel: a `ChannelSource`, which is also played as the air. Or, for a testbed, any block that gives
+        estimates; then give `antennas`, and connect `meter` to the radio.
+    symbols: a block to use in place of the random symbol source.
+    perfect_csi: give the designer the true channel, with no pilots.
+    sum_power: design under the sum of the antenna limits, while the meter still watches each one.
+    designer: further settings for the `PrecoderDesigner`, such as {"method": "sdr"}.
+    Other keywords are those of the blocks of the same names, and of `Flowgraph`.
+
+    The blocks are attributes (`designer`, `precoder`, `meter`, ...), to connect more to or to place.
+    """
+
+    def __init__(
+        self,
+        channel: Block,
+        groups: int | Sequence[int],
+        antenna_power: OneOrEach | None = None,
+        noise: OneOrEach = 1.0,
+        *,
+        total_power: float | None = None,
+        shared_limits: SharedLimits | None = None,
+        antennas: int | None = None,
+        symbols: Block | None = None,
+        modulation: str = "qpsk",
+        perfect_csi: bool = False,
+        estimator: str = "lmmse",
+        pilot_length: int | None = None,
+        pilot_power: float = 1.0,
+        sum_power: bool = False,
+        designer: dict[str, Any] | None = None,
+        max_age: float = 1.0,
+        when_stale: str = "hold",
+        seed: int | None = None,
+        **flowgraph: Any,
+    ) -> None:
+        super().__init__(**flowgraph)
+        antennas = channel.shape[1] if isinstance(channel, ChannelSource) else antennas
+        if antennas is None:
+            raise InputError("antennas is needed, because this channel block does not tell its shape")
+        limits: dict[str, Any] = {
+            "antenna_power": antenna_power,
+            "total_power": total_power,
+            "shared_limits": shared_limits,
+        }
+        self.channel = channel
+        self.meter = PowerMeter(name="meter", **limits)
+        per_antenna = self.meter.limits(antennas).per_antenna
+        design_limits = {"total_power": float(np.sum(per_antenna))} if sum_power else limits
+        self.designer = PrecoderDesigner(
+            groups, name="designer", noise=noise, seed=seed, **design_limits, **(designer or {})
+        )
+        self.precoder = LinearPrecoder(
+            antennas, name="precoder", max_age=max_age, when_stale=when_stale, **design_limits
+        )
+        self.sounder: PilotSounder | None = None
+        self.estimator: ChannelEstimator | None = None
+        self.air: Air | None = None
+        self.receivers: Receivers | None = None
+
+        estimation: list[Block] = []
+        if isinstance(channel, ChannelSource):
+            self._check_against(channel.shape[0])
+            if not perfect_csi:
+                pilots: dict[str, Any] = {"pilot_length": pilot_length, "pilot_power": pilot_power}
+                self.sounder = PilotSounder(name="sounder", noise=noise, seed=seed, **pilots, **limits)
+                self.estimator = ChannelEstimator(estimator, name="estimator")
+                estimation = [self.sounder, self.estimator]
+        self.connect(channel, *estimation, self.designer, self.precoder.weights)
+        self.symbols = symbols or SymbolSource(
+            self.designer.group_count or 1,
+            modulation,
+            name="symbols",
+            frame_size=self._frame_size(antennas),
+            seed=seed,
+        )
+        self.connect(self.symbols, self.precoder, self.meter)
+        if isinstance(channel, ChannelSource):
+            self.air, self.receivers = Air(noise, seed, name="air"), Receivers(name="receivers")
+            self.connect(self.meter, self.air, self.receivers)
+            self.connect(channel, self.air.channel)
+            self.connect(self.symbols, self.receivers.reference)
+        # In a process of its own the designer has a core to itself, and can be killed if it hangs.
+        self.place(self.designer, process=True)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of the run so far, as plain data: what `mmfblocks run --json` prints."""
+        return summarise(self)
+
+    def _check_against(self, users: int) -> None:
+        for name in ("noise", "weights"):
+            require_one_or_each(name, getattr(self.designer, name), users, "users")
+        group_labels(self.designer.groups, users)
+
+    def _frame_size(self, antennas: int) -> int:
+        if not isinstance(self.channel, ChannelSource):
+            return 1024
+        size = self.channel.samples_per_snapshot // (1 if self.lockstep else _FRAMES_PER_SNAPSHOT)
+        return min(size, _LARGEST_FRAME_VALUES // max(self.channel.shape))

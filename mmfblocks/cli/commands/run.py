@@ -1,0 +1,73 @@
+"""`mmfblocks run`: the live transmitter."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from mmfblocks.cli import options
+from mmfblocks.cli.bundles import with_bundles
+from mmfblocks.cli.files import open_and_report
+from mmfblocks.cli.live import (
+    ChannelOptions,
+    LinkOptions,
+    RunOptions,
+    SecurityOptions,
+    TrackingOptions,
+)
+from mmfblocks.cli.monitoring import MonitorOptions, run_watched
+from mmfblocks.cli.output import print_json
+from mmfblocks.cli.run_report import announce_compiling, print_summary
+from mmfblocks.cli.settings import DesignSettings
+from mmfblocks.cli.shared import DesignOptions, FileOptions
+
+if TYPE_CHECKING:
+    from mmfblocks.blocks.channels import ChannelSource
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(with_bundles(run))
+
+
+def run(
+    channel: ChannelOptions,
+    design: DesignOptions,
+    tracking: TrackingOptions,
+    link: LinkOptions,
+    timing: RunOptions,
+    monitors: MonitorOptions,
+    file: FileOptions,
+    network: SecurityOptions,
+    as_json: options.Json = False,
+) -> None:
+    """Run the live transmitter: a new precoder for each channel snapshot, and power measured per antenna."""
+    from mmfblocks.blocks.transmitter import Transmitter
+
+    source, settings = _channel_source(channel, file, design, timing)
+    keywords = settings.keywords()
+    designer: dict[str, Any] = {
+        name: keywords.pop(name) for name in ("weights", "method", "solver", "randomizations")
+    }
+    graph = Transmitter(
+        source,
+        **keywords,
+        **asdict(link),
+        designer=designer | asdict(tracking),
+        placement=timing.placement,
+        sample_rate=timing.sample_rate,
+        lockstep=False if timing.realtime else (channel.file is not None or None),
+        security=network.security(),
+    )
+    announce_compiling()
+    run_watched(graph, monitors, timing.duration, as_json)
+    (print_json if as_json else print_summary)(graph.summary())
+
+
+def _channel_source(
+    channel: ChannelOptions, file: FileOptions, design: DesignOptions, timing: RunOptions
+) -> tuple["ChannelSource", DesignSettings]:
+    if channel.file is None:
+        file.refuse_any()
+        return channel.from_model(timing.snapshots, design.seed), design.resolve(*channel.shape)
+    opened, settings = open_and_report(channel.file, design, **asdict(file))
+    return channel.from_file(opened, timing.snapshots), settings
