@@ -38,8 +38,6 @@ def open_and_report(
 def typical_snr_db(channel: "ChannelFile", settings: DesignSettings) -> float:
     """A median user's SNR with all the power and no beamforming: P · mean|h|² / σ²."""
     power = settings.usable_power(channel.shape[2])
-    if power == 0:
-        raise InputError("the power limits leave no antenna any power")
     noise = statistics.median(settings.noise) if isinstance(settings.noise, list) else settings.noise
     return 10 * (math.log10(power) + math.log10(channel.typical_gain) - math.log10(noise))
 

@@ -1,5 +1,6 @@
 """The options that several commands share. `cli.settings` and `cli.files` turn them into values."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -63,6 +64,10 @@ Randomizations = Annotated[
 Seed = Annotated[int | None, _in_panel(_DESIGN, "--seed", "NUMBER", "Fixes every random draw.", min=0)]
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A channel as .npy, .npz, MATLAB, HDF5, NetCDF, CSV or TSV.")
+]
 
 _FILE = "Channel file"
 Variable = Annotated[

@@ -79,19 +79,20 @@ class DesignOptions:
 
     def resolve(self, users: int, antennas: int) -> DesignSettings:
         from mmfblocks.design import METHODS, SOLVERS
+        from mmfblocks.design.checks import MAX_RANDOMIZATIONS
 
         for option, name, names in (("--method", self.method, METHODS), ("--solver", self.solver, SOLVERS)):
             if name not in names:
                 raise InputError(f"{option} must be one of {', '.join(names)}, not {name!r}")
+        if not 0 <= self.randomizations <= MAX_RANDOMIZATIONS:
+            raise InputError(f"--randomizations must be from 0 to {MAX_RANDOMIZATIONS}")
         shared_limits = [parse_shared_limit(text, antennas) for text in self.shared_limits or ()]
         return DesignSettings(
             groups=parse_groups(self.groups, users),
             antenna_power=self._antenna_power(antennas, shared_limits),
-            total_power=None
-            if self.total_power is None
-            else _positive_power("--total-power", self.total_power),
+            total_power=None if self.total_power is None else _power("--total-power", self.total_power),
             shared_limits=shared_limits,
-            noise=_one_or_each("--noise", self.noise, users, "users", _positive_power),
+            noise=_one_or_each("--noise", self.noise, users, "users", _power),
             weights=self._weights(users),
             method=self.method,
             solver=self.solver,
@@ -171,13 +172,10 @@ def _each(value: float | list[float] | None, count: int) -> list[float]:
 
 def _power(option: str, text: str) -> float:
     try:
-        return parse_power(text)
+        watts = parse_power(text)
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
-
-
-def _positive_power(option: str, text: str) -> float:
-    if (watts := _power(option, text)) == 0:
+    if watts == 0:
         raise InputError(f"{option} must be above zero")
     return watts
 

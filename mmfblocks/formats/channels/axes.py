@@ -8,14 +8,15 @@ from mmfblocks.formats.channels.stored import StoredArray, format_shape
 
 ROLES = ("snapshot", "user", "antenna")
 COMPLEX = "complex"
+BY_DEFAULT = "by default"
 
 Axes = tuple[str | int, ...]
 """For each stored axis: one of ROLES, COMPLEX (real and imaginary part), or the one index to take."""
 
 _SYNONYMS = {
     "snapshot": ("snapshot", "time", "timestamp", "frame", "slot", "draw", "realization", "realisation"),
-    "user": ("user", "ue", "terminal"),
-    "antenna": ("antenna", "ant", "antennae", "element", "beam", "feed"),
+    "user": ("user", "ue", "terminal", "rx"),
+    "antenna": ("antenna", "ant", "antennae", "element", "beam", "feed", "tx"),
     COMPLEX: ("complex", "iq", "ri", "reim"),
 }
 _LABEL = re.compile(
@@ -36,7 +37,7 @@ def resolve_axes(array: StoredArray, axes: str | Sequence[str | int] | None) -> 
     elif labelled := _from_labels(array):
         roles, origin = labelled, "as the file names them"
     else:
-        roles, origin = _fit(_default(array), array), "by default"
+        roles, origin = _fit(_default(array), array), BY_DEFAULT
     for role, length in zip(roles, array.shape, strict=True):
         if isinstance(role, int) and role >= length:
             raise InputError(f"--axes: there is no index {role} on an axis of length {length}")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmfblocks.design import MAX_ANTENNAS, MAX_USERS
 from mmfblocks.errors import InputError
-from mmfblocks.formats.channels.axes import COMPLEX, ROLES, Axes, format_axes, resolve_axes
+from mmfblocks.formats.channels.axes import BY_DEFAULT, COMPLEX, ROLES, Axes, format_axes, resolve_axes
 from mmfblocks.formats.channels.contents import read_contents, reading
 from mmfblocks.formats.channels.selection import Selection, bounds, select
 from mmfblocks.formats.channels.stored import (
@@ -75,6 +76,7 @@ class ChannelFile:
     Attributes:
         snapshots, users, antennas: the indices in the file of those that were selected.
         typical_gain: the median over users and snapshots of the mean |h|² across antennas.
+        missing_values: how many of the selected values were empty, NaN or infinite.
         notes: what the reader decided or left out.
         warnings: what the user should check.
     """
@@ -107,9 +109,7 @@ class ChannelFile:
         )
         self._check_size()
         self.notes = list(array.notes)
-        self.warnings: list[str] = []
-        if not array.is_complex and COMPLEX not in self._axes:
-            self.warnings.append("the values are real: the channel has no imaginary part")
+        self.warnings = list(self._doubts(array))
         self._settle_missing()
 
     @property
@@ -154,9 +154,22 @@ class ChannelFile:
         details = f"{self.format}, {stored}, axes {self.axes} {self._axes_origin}"
         return f"{self._name}: {sizes} ({details}{', conjugated' if self.conjugate else ''})"
 
-    def _check_size(self) -> None:
-        MAX_USERS = MAX_ANTENNAS = 4096
+    def _doubts(self, array: StoredArray) -> Iterator[str]:
+        if not array.is_complex and COMPLEX not in self._axes:
+            yield "the values are real: the channel has no imaginary part"
+        if self._axes_origin != BY_DEFAULT:
+            return
+        if self.format.startswith("MATLAB") and self._lengths[0] > 1 and not array.notes:
+            yield (
+                "MATLAB arrays often have their snapshots last: if this one does, "
+                "give --axes user,antenna,snapshot or antenna,user,snapshot"
+            )
+        elif self._lengths[1] == self._lengths[2] > 1:
+            self.notes.append(
+                "It is square, so its shape cannot show that users come first: --axes says otherwise."
+            )
 
+    def _check_size(self) -> None:
         for count, limit, role in zip(
             self.shape, (MAX_SNAPSHOTS, MAX_USERS, MAX_ANTENNAS), ROLES, strict=True
         ):
@@ -209,6 +222,7 @@ class ChannelFile:
 
     def _settle_missing(self) -> None:
         found = survey(self._selected_blocks(), self.shape)
+        self.missing_values = found.gaps
         if found.first_gap is not None:
             place = self._place(found.first_gap)
             self.warnings.append(

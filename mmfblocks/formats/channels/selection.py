@@ -1,5 +1,6 @@
 """Subsets of snapshots, users, antennas or columns."""
 
+import itertools
 import operator
 import re
 from collections.abc import Sequence
@@ -33,7 +34,7 @@ def select(selection: Selection, length: int, noun: str, option: str) -> Sequenc
     indices = [index for part in parts for index in part]
     if len(set(indices)) < len(indices):
         ordered = sorted(indices)
-        repeated = next(a for a, b in zip(ordered, ordered[1:], strict=False) if a == b)
+        repeated = next(a for a, b in itertools.pairwise(ordered) if a == b)
         raise InputError(f"{option}: {noun} {repeated} is named twice")
     return indices
 

@@ -44,7 +44,7 @@ class Survey:
                 continue
             share = f"{has_gap.sum()} of {len(has_gap)}"
             if missing == f"drop-{role}s":
-                dropped = abridged([selection[position] for position in np.flatnonzero(has_gap)])
+                dropped = abridged([selection[position] for position in np.flatnonzero(has_gap).tolist()])
                 return f"dropped {share} {role}s for empty, NaN or infinite values: {dropped}"
             ways.append(f"drop-{role}s ({share})")
         futile = "" if missing == "refuse" else f", and {missing} would leave none"

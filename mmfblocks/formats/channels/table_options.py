@@ -20,3 +20,6 @@ class TableOptions:
         for option, value, choices in (("--decimal", self.decimal, Decimal), ("--pairs", self.pairs, Pairs)):
             if value is not None and value not in get_args(choices):
                 raise InputError(f"{option} must be one of {', '.join(get_args(choices))}, not {value!r}")
+
+    def given(self) -> list[str]:
+        return [f"--{name}" for name, value in vars(self).items() if value is not None]

@@ -64,7 +64,7 @@ def _field(array: StoredArray, name: str) -> StoredArray:
     rank, dtype = len(array.shape), array.dtype[name]
 
     def read(region: Region) -> Array:
-        return array.read(region[:rank])[name][(..., *region[rank:])]
+        return array.read(region[:rank])[name][(slice(None),) * rank + region[rank:]]
 
     full_name = f"{array.name}.{name}" if array.name else name
     return StoredArray(full_name, array.shape + dtype.shape, dtype.base, read, array.streamed)

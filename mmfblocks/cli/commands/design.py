@@ -1,0 +1,170 @@
+"""`mmfblocks design FILE`: a precoder for each snapshot of a channel file."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mmfblocks.cli import options
+from mmfblocks.cli.files import open_and_report
+from mmfblocks.cli.output import compile_kernels, say, warn
+from mmfblocks.cli.settings import DesignOptions, DesignSettings
+from mmfblocks.errors import InputError
+
+if TYPE_CHECKING:
+    from mmfblocks.formats.channels import ChannelFile
+    from mmfblocks.formats.results import Results
+
+OutputFile = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Save precoders and figures as .npz, .mat or .json."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(design)
+
+
+def design(
+    file: options.File,
+    output: OutputFile = None,
+    as_json: options.Json = False,
+    groups: options.Groups = None,
+    noise: options.Noise = "1",
+    weights: options.Weights = None,
+    antenna_power: options.AntennaPower = None,
+    total_power: options.TotalPower = None,
+    shared_limits: options.SharedLimits = None,
+    method: options.Method = "refined",
+    solver: options.Solver = "native",
+    randomizations: options.Randomizations = 50,
+    seed: options.Seed = 0,
+    variable: options.Variable = None,
+    axes: options.Axes = None,
+    conjugate: options.Conjugate = False,
+    snapshots: options.SelectSnapshots = None,
+    users: options.SelectUsers = None,
+    antennas: options.SelectAntennas = None,
+    missing: options.Missing = "refuse",
+    decimal: options.Decimal = None,
+    pairs: options.Pairs = None,
+    columns: options.Columns = None,
+) -> None:
+    """Design a precoder for each snapshot of a channel file."""
+    from mmfblocks.formats.results import check_output
+
+    if output is not None:
+        check_output(output)
+        if output.exists() and file.exists() and output.samefile(file):
+            raise InputError(f"--output {output} would overwrite the channel file")
+    channel, settings = open_and_report(
+        file,
+        DesignOptions(
+            groups,
+            antenna_power,
+            total_power,
+            shared_limits,
+            noise,
+            weights,
+            method,
+            solver,
+            randomizations,
+            seed,
+        ),
+        variable=variable,
+        axes=axes,
+        conjugate=conjugate,
+        snapshots=snapshots,
+        users=users,
+        antennas=antennas,
+        missing=missing,
+        decimal=decimal,
+        pairs=pairs,
+        columns=columns,
+    )
+    _design_all(channel, settings, output, as_json)
+
+
+def _design_all(channel: "ChannelFile", settings: DesignSettings, path: Path | None, as_json: bool) -> None:
+    from mmfblocks.cli.batch import Batch, Output
+    from mmfblocks.cli.tables import progress_bar
+
+    batch = Batch(channel, settings)
+    output = None if path is None else Output(path)
+    compile_kernels()
+    try:
+        with _stopped_by_signals(), progress_bar() as progress:
+            task = progress.add_task("", total=len(channel), visible=len(channel) > 1)
+            while batch.done < len(channel):
+                if output:
+                    output.checkpoint(batch)
+                batch.design_next()
+                progress.advance(task)
+    finally:
+        if 0 < batch.done < len(channel):
+            say(
+                f"Stopped after {batch.done} of {len(channel)} snapshots.{_how_to_go_on(channel, batch.done)}"
+            )
+        try:
+            if output and batch.done:
+                output.finish(batch.results)
+        finally:
+            if batch.done:
+                _show(batch.results, as_json)
+
+
+@contextmanager
+def _stopped_by_signals() -> Iterator[None]:
+    """Ctrl-C, a scheduler's SIGTERM and a closed terminal all unwind the run, so that it can save."""
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    previous = {n: signal.signal(n, stop) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
+    try:
+        yield
+    except BaseException:
+        # An interrupt that lands in a compiled kernel comes out as some other error.
+        if received:
+            raise typer.Exit(128 + received[0]) from None
+        raise
+    finally:
+        for number, handler in previous.items():
+            # A second Ctrl-C must not cut the saving short.
+            signal.signal(number, signal.SIG_IGN if received else handler)
+
+
+def _how_to_go_on(channel: "ChannelFile", done: int) -> str:
+    rest = channel.snapshots[done:]
+    if isinstance(rest, range) and rest.step > 0:
+        selection = f"{rest[0]}-{rest[-1]}" if rest.step == 1 else f"{rest[0]}:{rest[-1] + 1}:{rest.step}"
+        return f" For the rest, give --select-snapshots {selection} and another --output."
+    return f" The next is snapshot {rest[0]}."
+
+
+def _show(results: "Results", as_json: bool) -> None:
+    import numpy as np
+
+    from mmfblocks.cli.tables import show_results
+    from mmfblocks.formats.results import json_pieces
+
+    unserved = np.isnan(results.sinr).sum(axis=0)
+    if unserved.any():
+        from mmfblocks.formats.channels.stored import abridged
+
+        users = zip(results.channel["users"], unserved, strict=True)
+        listed = abridged(
+            [f"user {user} in {count} of {len(results)} snapshots" for user, count in users if count], 3
+        )
+        warn(f"not served, for a zero or missing channel, and left out of the minimum: {listed}")
+    if as_json:
+        sys.stdout.writelines(json_pieces(results))
+    else:
+        show_results(results)

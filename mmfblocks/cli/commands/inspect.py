@@ -1,0 +1,120 @@
+"""`mmfblocks inspect FILE`: what a channel file holds, and how it would be read."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from mmfblocks.cli import options
+from mmfblocks.cli.output import print_json, printable
+from mmfblocks.errors import InputError
+
+if TYPE_CHECKING:
+    from mmfblocks.formats.channels import ChannelFile
+    from mmfblocks.formats.channels.contents import Contents
+
+_MOST_ROWS = 60
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(inspect)
+
+
+def inspect(
+    file: options.File,
+    as_json: options.Json = False,
+    variable: options.Variable = None,
+    axes: options.Axes = None,
+    decimal: options.Decimal = None,
+    pairs: options.Pairs = None,
+    columns: options.Columns = None,
+) -> None:
+    """List what is inside a channel file, and say how it would be read."""
+    from mmfblocks.formats.channels import open_channel
+    from mmfblocks.formats.channels.contents import read_contents, reading
+    from mmfblocks.formats.channels.table_options import TableOptions
+
+    table: dict[str, Any] = {"decimal": decimal, "pairs": pairs, "columns": columns}
+    table_options = TableOptions(**table)
+    with reading(str(file)):
+        report = _list_contents(file, read_contents(file, table_options))
+    channel = None
+    try:
+        channel = open_channel(file, variable=variable, axes=axes, missing="keep", **table)
+    except InputError as error:
+        if variable or axes:
+            raise
+        report["problem"] = str(error).removeprefix(f"{file}: ")
+    if as_json:
+        print_json(report | {"channel": channel and _channel_facts(channel)})
+    else:
+        given = {"variable": variable, "axes": axes, **table}
+        _show(
+            report, channel, [word for name, value in given.items() if value for word in (f"--{name}", value)]
+        )
+
+
+def _list_contents(file: Path, contents: "Contents") -> dict[str, Any]:
+    from mmfblocks.formats.channels.variables import describe_values
+
+    variables = [
+        {"name": array.name, "shape": array.shape, "values": describe_values(array), "axes": array.labels}
+        for array in contents.arrays
+    ]
+    size = file.stat().st_size
+    return {
+        "file": str(file),
+        "format": contents.format,
+        "bytes": size,
+        "variables": variables,
+        "problem": None,
+    }
+
+
+def _channel_facts(channel: "ChannelFile") -> dict[str, Any]:
+    return {
+        "variable": channel.variable,
+        "axes": channel.axes,
+        **dict(zip(("snapshots", "users", "antennas"), channel.shape, strict=True)),
+        "typical_gain": channel.typical_gain,
+        "notes": channel.notes,
+        "warnings": channel.warnings,
+    }
+
+
+def _show(report: dict[str, Any], channel: "ChannelFile | None", given: list[str]) -> None:
+    from mmfblocks.formats.channels.stored import format_bytes
+
+    print(printable(f"{report['file']}: {report['format']}, {format_bytes(report['bytes'])}"), end="\n\n")
+    _show_variables(report["variables"])
+    print()
+    if channel is None:
+        print(printable(f"To read it as a channel: {report['problem']}"))
+        return
+    lines = [f"Reads as {channel.describe().removeprefix(report['file'] + ': ')}"]
+    lines += [f"  {note}" for note in channel.notes]
+    lines += [f"  Typical magnitude {channel.typical_gain**0.5:.2g}."]
+    lines += [f"warning: {warning}" for warning in channel.warnings]
+    gaps = ["--missing", "keep"] if channel.missing_values else []
+    powers = ["--total-power", "1W", "--noise", f"{channel.typical_gain / 100:.0e}"]
+    lines += ["", "For a typical SNR of about 20 dB:"]
+    lines += ["  " + shlex.join(["mmfblocks", "design", report["file"], *given, *gaps, *powers])]
+    print("\n".join(map(printable, lines)))
+
+
+def _show_variables(variables: list[dict[str, Any]]) -> None:
+    from mmfblocks.cli.tables import show_rows
+    from mmfblocks.formats.channels.stored import format_shape
+
+    # One cell of a cell array stands for the others.
+    shown = [v for v in variables if all(n == "1" for n in re.findall(r"{(\d+)}", v["name"]))][:_MOST_ROWS]
+    width = 4 if any(any(variable["axes"]) for variable in variables) else 3
+    rows = [
+        (v["name"] or "(no name)", format_shape(v["shape"]), v["values"], ", ".join(v["axes"]))[:width]
+        for v in shown
+    ]
+    show_rows(("Variable", "Shape", "Values", "Axes")[:width], rows)
+    if len(variables) > len(shown):
+        print(f" ... and {len(variables) - len(shown)} more; --json lists them all.")

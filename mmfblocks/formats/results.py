@@ -1,0 +1,207 @@
+"""Designs for the snapshots of a channel file, stored as .npz, .mat or .json."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmfblocks.errors import InputError
+from mmfblocks.formats.atomic import atomic_write, check_writable
+from mmfblocks.formats.channels.contents import reading
+from mmfblocks.formats.channels.stored import check_fits, join_parts
+
+__all__ = ["Results", "load_results", "save_results"]
+
+FORMAT = "mmfblocks-design"
+VERSION = 1
+SUFFIXES = (".npz", ".mat", ".json")
+
+_RANKS = {"snapshot": 1, "precoder": 3, "sinr": 2, "min_sinr": 1, "upper_bound": 1, "antenna_power": 2}
+_NOT_RESULTS = "it was not written by mmfblocks design"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """One design for each snapshot. Ratios are linear, powers are in watts, and NaN stands for none."""
+
+    snapshot: NDArray[np.int64]
+    """(snapshots,), the index of each in the channel file."""
+    precoder: NDArray[np.complex128]
+    """(snapshots, antennas, groups)"""
+    sinr: NDArray[np.float64]
+    """(snapshots, users); NaN for a user whose channel was zero or missing."""
+    min_sinr: NDArray[np.float64]
+    """(snapshots,), the objective, over the users that were served."""
+    upper_bound: NDArray[np.float64]
+    """(snapshots,)"""
+    antenna_power: NDArray[np.float64]
+    """(snapshots, antennas), what each one radiates."""
+    settings: dict[str, Any]
+    """The keywords given to `design_precoder`."""
+    channel: dict[str, Any]
+    """The channel file, and how it was read."""
+    complete: bool = True
+    """False if the run stopped before its last snapshot."""
+
+    @property
+    def min_sinr_db(self) -> NDArray[np.float64]:
+        return decibels(self.min_sinr)
+
+    @property
+    def upper_bound_db(self) -> NDArray[np.float64]:
+        return decibels(self.upper_bound)
+
+    def __len__(self) -> int:
+        return len(self.snapshot)
+
+
+def decibels(ratio: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)
+
+
+def first_snapshots(results: Results, count: int) -> Results:
+    arrays = {name: getattr(results, name)[:count] for name in _RANKS}
+    return replace(results, **arrays, complete=results.complete and count == len(results))
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"cannot write {path}: the name must end in .npz, .mat or .json")
+    check_writable(path)
+
+
+def save_results(path: str | os.PathLike[str], results: Results) -> None:
+    """Write atomically, in the format that the suffix names."""
+    check_output(path)
+    with atomic_write(path) as file:
+        _WRITERS[Path(path).suffix.lower()](file, results)
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Read what `mmfblocks design --output` wrote, in this release or any earlier one."""
+    source = Path(path)
+    with reading(os.fspath(path)):
+        if source.suffix.lower() not in SUFFIXES:
+            raise InputError("the name must end in .npz, .mat or .json")
+        return _READERS[source.suffix.lower()](source)
+
+
+def json_pieces(results: Results) -> Iterator[str]:
+    """One strictly valid JSON object, a snapshot to a line."""
+    head = {"format": FORMAT, "version": VERSION, "complete": results.complete}
+    head |= {"channel": results.channel, "settings": results.settings}
+    yield json.dumps(head, allow_nan=False).removesuffix("}") + ', "snapshots": ['
+    for row in range(len(results)):
+        yield ("," if row else "") + "\n" + json.dumps(_json_snapshot(results, row), allow_nan=False)
+    yield "\n]}\n"
+
+
+def _json_snapshot(results: Results, row: int) -> dict[str, Any]:
+    ratios = {name: getattr(results, name)[row] for name in ("min_sinr", "upper_bound", "sinr")}
+    return {
+        "snapshot": int(results.snapshot[row]),
+        **{f"{name}_db": _nullable(decibels(ratio)) for name, ratio in ratios.items()},
+        **{name: _nullable(ratio) for name, ratio in ratios.items()},
+        "antenna_power": results.antenna_power[row].tolist(),
+        "precoder": {
+            "real": results.precoder[row].real.tolist(),
+            "imag": results.precoder[row].imag.tolist(),
+        },
+    }
+
+
+def _nullable(values: NDArray[np.float64]) -> Any:
+    return np.where(np.isfinite(values), values, np.array(None)).tolist()
+
+
+def _variables(results: Results) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "complete": results.complete,
+        "channel": json.dumps(results.channel),
+        "settings": json.dumps(results.settings),
+        **{name: getattr(results, name) for name in (*_RANKS, "min_sinr_db", "upper_bound_db")},
+    }
+
+
+def _write_npz(file: BinaryIO, results: Results) -> None:
+    np.savez(file, **_variables(results))
+
+
+def _write_mat(file: BinaryIO, results: Results) -> None:
+    from scipy.io import savemat
+
+    savemat(file, _variables(results), oned_as="column")
+
+
+def _write_json(file: BinaryIO, results: Results) -> None:
+    file.writelines(piece.encode() for piece in json_pieces(results))
+
+
+def _check_version(kind: object, version: object) -> None:
+    if kind != FORMAT:
+        raise InputError(_NOT_RESULTS)
+    if version != VERSION:
+        raise InputError(
+            f"it has format version {version}, and this release reads {VERSION}: upgrade mmfblocks"
+        )
+
+
+def _from_variables(variables: Mapping[str, Any]) -> Results:
+    if "format" not in variables:
+        raise InputError(_NOT_RESULTS)
+    _check_version(variables["format"].item(), variables["version"].item())
+    # MATLAB has no vectors, and drops trailing axes of length 1 when it saves a file again.
+    arrays = {name: variables[name] for name in _RANKS}
+    return Results(
+        **{name: array.reshape((*array.shape, 1)[: _RANKS[name]]) for name, array in arrays.items()},
+        settings=json.loads(variables["settings"].item()),
+        channel=json.loads(variables["channel"].item()),
+        complete=bool(variables["complete"].item()),
+    )
+
+
+def _read_npz(path: Path) -> Results:
+    with zipfile.ZipFile(path) as archive:
+        # Half, because the limit on results counts their arrays and not what is stored beside them.
+        check_fits("it", sum(member.file_size for member in archive.infolist()) // 2, _NOT_RESULTS)
+    with np.load(path, allow_pickle=False) as variables:
+        return _from_variables(variables)
+
+
+def _read_mat(path: Path) -> Results:
+    from scipy.io import loadmat
+
+    names = ["format", "version", "complete", "channel", "settings", *_RANKS]
+    with path.open("rb") as file:
+        return _from_variables(loadmat(file, variable_names=names))
+
+
+def _read_json(path: Path) -> Results:
+    document = json.loads(path.read_bytes())
+    if not isinstance(document, dict):
+        raise InputError(_NOT_RESULTS)
+    _check_version(document.get("format"), document.get("version"))
+    rows = document["snapshots"]
+    real, imaginary = (np.array([row["precoder"][part] for row in rows], float) for part in ("real", "imag"))
+    floats = ("sinr", "min_sinr", "upper_bound", "antenna_power")
+    return Results(
+        snapshot=np.array([row["snapshot"] for row in rows], np.int64),
+        precoder=join_parts(real, imaginary),
+        **{name: np.array([row[name] for row in rows], float) for name in floats},
+        settings=document["settings"],
+        channel=document["channel"],
+        complete=document["complete"],
+    )
+
+
+_WRITERS = {".npz": _write_npz, ".mat": _write_mat, ".json": _write_json}
+_READERS = {".npz": _read_npz, ".mat": _read_mat, ".json": _read_json}
