@@ -65,7 +65,7 @@ class PilotSounder(PowerLimited):
         if snapshot.data.shape != (self._users, self.antenna_count):
             self.refuse(f"channel of shape {snapshot.data.shape}, not {(self._users, self.antenna_count)}")
             return None
-        antennas = snapshot.data.shape[1]
+        antennas = len(snapshot.data.T)
         if self._power is None:
             limits = self.limits(antennas)
             most = limits.per_antenna * self.switched_on(antennas)

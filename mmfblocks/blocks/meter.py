@@ -94,6 +94,8 @@ class PowerMeter(PowerLimited):
     def _take_limits(self, antennas: int) -> None:
         self._limits = self.limits(antennas)
         self._limit = np.asarray(self._limits.per_antenna, dtype=float)
+        joint = self._limits.matrix.sum(axis=1) > 1
+        self._joint_limits = self._limits.matrix[joint] / self._limits.watts[joint, None]
         self._clip_level = self._limit * 10 ** (self.headroom_db / 10)
         self._detector = self._statistics.OverdriveDetector()
         self._overdriven = np.zeros(antennas, dtype=bool)
@@ -109,7 +111,7 @@ class PowerMeter(PowerLimited):
         self._open_window(len(power))
 
     def _judge(self, power: NDArray[np.float64], count: int) -> None:
-        loads = np.concatenate([power / self._limit, self._limits.loads(power)])
+        loads = np.concatenate([power / self._limit, self._joint_limits @ power])
         over = self._detector.update(loads, count)
         self._overdriven = over[: len(power)]
         if over.any():

@@ -65,6 +65,11 @@ def main() -> None:
     except (typer.Abort, KeyboardInterrupt):
         sys.exit(130)
     except Exception as error:
+        from mmfblocks.runtime import BlockError
+
+        if isinstance(error, BlockError):
+            print(*getattr(error, "__notes__", ()), end="", file=sys.stderr)
+            fail(str(error), status=1)
         # Typer's usage errors have no public base class that holds across its versions.
         if not hasattr(error, "format_message"):
             raise

@@ -10,7 +10,8 @@ _PATH_BUDGET = 2**21  # paths in all; very large arrays get fewer each
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
     """Independent CN(0, 1) values. Drawing the rows in several calls gives the same values as in one."""
-    return (rng.standard_normal((*shape, 2)) * np.sqrt(0.5)).view(np.complex128)[..., 0]
+    parts: NDArray[np.float64] = rng.standard_normal((*shape, 2)) * np.sqrt(0.5)
+    return parts.view(np.complex128)[..., 0]
 
 
 def line_of_sight(angles: ArrayLike, antennas: int, spacing: float = 0.5) -> NDArray[np.complex128]:
