@@ -1,0 +1,82 @@
+"""The simulated link against textbook formulas."""
+
+import numpy as np
+import pytest
+from scipy.special import erfc, j0
+
+from mmfblocks.phy.fading import RayleighFading, complex_normal, line_of_sight, rician
+from mmfblocks.phy.modulation import CONSTELLATIONS, random_symbols, wrong_decisions
+from mmfblocks.phy.pilots import least_squares, lmmse, sound
+from mmfblocks.phy.power import OverdriveDetector, power_sums
+from mmfblocks.phy.reception import fit_gain
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def test_fading_has_rayleigh_statistics_and_clarkes_correlation(rng):
+    fading = RayleighFading(200, 100, rng)
+    first = fading.channel
+    assert np.mean(np.abs(first) ** 2) == pytest.approx(1, abs=0.02)
+    assert np.mean(np.abs(first) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.01)
+    for step in range(1, 8):
+        fading.advance(0.1)
+        assert np.mean(fading.channel * first.conj()) == pytest.approx(j0(2 * np.pi * 0.1 * step), abs=0.025)
+
+
+def test_line_of_sight_and_rician(rng):
+    np.testing.assert_allclose(line_of_sight([0, 30], 3), [[1, 1, 1], [1, 1j, -1]], atol=1e-12)
+    channel = rician(np.ones((300, 300), complex), complex_normal(rng, (300, 300)), 3.0)
+    assert (channel.mean(), channel.var()) == pytest.approx((np.sqrt(0.75), 0.25), abs=0.01)
+
+
+def test_estimator_errors_match_theory(rng):
+    power, noise, slots = np.array([0.05, 0.2, 0.1]), 2.0, 16
+    channel = complex_normal(rng, (20_000, 3))
+    plain = least_squares(sound(channel, power, noise, slots, rng), power)
+    theory = noise / (slots * power)
+    np.testing.assert_allclose(np.mean(np.abs(plain.channel - channel) ** 2, axis=0), theory, rtol=0.03)
+    np.testing.assert_allclose(plain.error_variance.mean(axis=0), theory, rtol=0.03)
+    shrunk = lmmse(plain._replace(error_variance=np.broadcast_to(theory, channel.shape)), 1.0)
+    np.testing.assert_allclose(
+        np.mean(np.abs(shrunk.channel - channel) ** 2, axis=0), theory / (1 + theory), rtol=0.03
+    )
+    np.testing.assert_allclose(shrunk.error_variance[0], theory / (1 + theory))
+
+
+@pytest.mark.parametrize("modulation", CONSTELLATIONS)
+def test_decisions_are_those_of_the_nearest_point(modulation, rng):
+    points, sent = CONSTELLATIONS[modulation], random_symbols(modulation, (20_000, 1), rng)
+    received = sent + 0.5 * complex_normal(rng, sent.shape)
+    nearest = points[np.abs(received - points).argmin(axis=1)]
+    assert np.mean(np.abs(points) ** 2) == pytest.approx(1)
+    np.testing.assert_array_equal(
+        wrong_decisions(modulation, received, sent).ravel(), nearest != sent.ravel()
+    )
+
+
+def test_qpsk_error_rate_and_measured_snr(rng):
+    sent = random_symbols("qpsk", (200_000, 1), rng)
+    received = 2j * sent + complex_normal(rng, sent.shape)
+    gain, signal, residual = fit_gain(received, sent)
+    assert signal / residual == pytest.approx(4, rel=0.02)
+    theory = 1 - (1 - erfc(np.sqrt(2)) / 2) ** 2
+    assert wrong_decisions("qpsk", received / gain, sent).mean() == pytest.approx(theory, rel=0.05)
+
+
+def test_power_sums_agree_with_numpy(rng):
+    samples = complex_normal(rng, (1001, 5)).astype(np.complex64)
+    power, level = np.abs(samples.astype(complex)) ** 2, np.arange(1.0, 6)
+    energy, peak, clipped = power_sums(samples, level)
+    np.testing.assert_allclose([energy, peak], [power.sum(axis=0), power.max(axis=0)], rtol=1e-6)
+    np.testing.assert_array_equal(clipped, (power > level).sum(axis=0))
+
+
+@pytest.mark.parametrize("frame", [16, 4096])
+def test_overdrive_detector_ignores_the_worst_scatter_but_not_three_percent(frame, rng):
+    detector, alarms = OverdriveDetector(), np.zeros(9, dtype=bool)
+    for _ in range(12_000):
+        alarms |= detector.update(rng.gamma(frame, 1 / frame, 9) * ([1] * 8 + [1.03]), frame)
+    assert alarms.tolist() == [False] * 8 + [True]
