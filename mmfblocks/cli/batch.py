@@ -28,6 +28,7 @@ class Batch:
         self._channel, self._settings = channel, settings
         self._results = _allocate(channel, settings)
         self.done = 0
+        self.unconverged = 0
 
     @property
     def results(self) -> Results:
@@ -51,6 +52,7 @@ class Batch:
                 keywords[name] = np.array(keywords[name])[served]
         active_groups, keywords["groups"] = np.unique(keywords["groups"], return_inverse=True)
         design = design_precoder(channel[served], **keywords)
+        self.unconverged += not design.converged
         results, row = self._results, self.done
         results.precoder[row][:, active_groups] = design.precoder
         results.sinr[row, served] = design.sinr
@@ -97,7 +99,7 @@ class Output:
     def checkpoint(self, batch: Batch) -> None:
         """Save now and then, against a crash or a kill, in at most a twentieth of the time."""
         started = time.monotonic()
-        if started >= self._next_checkpoint:
+        if batch.done and started >= self._next_checkpoint:
             save_results(self._partial, replace(batch.results, complete=False))
             now = time.monotonic()
             self._next_checkpoint = now + max(CHECKPOINT_SECONDS, 20 * (now - started))

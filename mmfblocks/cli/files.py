@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 PLAUSIBLE_SNR_DB = (-20, 70)
 _SUGGESTED_SNR_DB = 20
+_LARGE_FILE_BYTES = 50_000_000
 
 
 def open_and_report(
@@ -24,6 +25,8 @@ def open_and_report(
 
     if design.shared_limits and file_options.get("missing") == "drop-antennas":
         raise InputError("dropping antennas would renumber those of --shared-limit: use --select-antennas")
+    if path.is_file() and path.stat().st_size > _LARGE_FILE_BYTES:
+        say(f"Reading {path} ...")
     channel = open_channel(path, **file_options)
     say(f"Read {channel.describe()}")
     for note in channel.notes:

@@ -54,7 +54,10 @@ _DESIGN = "Design"
 Method = Annotated[
     str,
     _in_panel(
-        _DESIGN, "--method", "NAME", "sdr (relaxation and randomization), or refined (improves on it)."
+        _DESIGN,
+        "--method",
+        "NAME",
+        "refined, sdr (relaxation and randomization), local (for large arrays), matched or rzf.",
     ),
 ]
 Solver = Annotated[str, _in_panel(_DESIGN, "--solver", "NAME", "For the relaxation: native or scs.")]

@@ -115,6 +115,8 @@ def _design_all(channel: "ChannelFile", settings: DesignSettings, path: Path | N
         finally:
             if batch.done:
                 _show(batch.results, as_json)
+    if batch.unconverged:
+        warn(f"the relaxation did not converge in {batch.unconverged} snapshots: their bounds may be loose")
 
 
 @contextmanager

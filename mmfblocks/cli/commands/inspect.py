@@ -13,7 +13,6 @@ from mmfblocks.errors import InputError
 
 if TYPE_CHECKING:
     from mmfblocks.formats.channels import ChannelFile
-    from mmfblocks.formats.channels.contents import Contents
 
 _MOST_ROWS = 60
 
@@ -33,44 +32,45 @@ def inspect(
 ) -> None:
     """List what is inside a channel file, and say how it would be read."""
     from mmfblocks.formats.channels import open_channel
-    from mmfblocks.formats.channels.contents import read_contents, reading
-    from mmfblocks.formats.channels.table_options import TableOptions
 
     table: dict[str, Any] = {"decimal": decimal, "pairs": pairs, "columns": columns}
-    table_options = TableOptions(**table)
-    with reading(str(file)):
-        report = _list_contents(file, read_contents(file, table_options))
+    given = [
+        w
+        for name, value in {"variable": variable, "axes": axes, **table}.items()
+        if value
+        for w in (f"--{name}", value)
+    ]
+    report = _list_contents(file)
     channel = None
     try:
         channel = open_channel(file, variable=variable, axes=axes, missing="keep", **table)
     except InputError as error:
-        if variable or axes:
+        if given:
             raise
         report["problem"] = str(error).removeprefix(f"{file}: ")
     if as_json:
         print_json(report | {"channel": channel and _channel_facts(channel)})
     else:
-        given = {"variable": variable, "axes": axes, **table}
-        _show(
-            report, channel, [word for name, value in given.items() if value for word in (f"--{name}", value)]
-        )
+        _show(report, channel, given)
 
 
-def _list_contents(file: Path, contents: "Contents") -> dict[str, Any]:
+def _list_contents(file: Path) -> dict[str, Any]:
+    from mmfblocks.formats.channels.contents import TEXT_TABLE, is_text_file, read_contents, reading
+    from mmfblocks.formats.channels.table import list_columns
+    from mmfblocks.formats.channels.table_options import TableOptions
     from mmfblocks.formats.channels.variables import describe_values
 
+    with reading(str(file)):
+        report = {"file": str(file), "bytes": file.stat().st_size, "problem": None}
+        if is_text_file(file):
+            columns = [{"name": name, "first": first} for name, first in list_columns(file)]
+            return {**report, "format": TEXT_TABLE, "variables": [], "columns": columns}
+        contents = read_contents(file, TableOptions())
     variables = [
         {"name": array.name, "shape": array.shape, "values": describe_values(array), "axes": array.labels}
         for array in contents.arrays
     ]
-    size = file.stat().st_size
-    return {
-        "file": str(file),
-        "format": contents.format,
-        "bytes": size,
-        "variables": variables,
-        "problem": None,
-    }
+    return {**report, "format": contents.format, "variables": variables, "columns": []}
 
 
 def _channel_facts(channel: "ChannelFile") -> dict[str, Any]:
@@ -88,7 +88,10 @@ def _show(report: dict[str, Any], channel: "ChannelFile | None", given: list[str
     from mmfblocks.formats.channels.stored import format_bytes
 
     print(printable(f"{report['file']}: {report['format']}, {format_bytes(report['bytes'])}"), end="\n\n")
-    _show_variables(report["variables"])
+    if report["columns"]:
+        _show_columns(report["columns"])
+    else:
+        _show_variables(report["variables"])
     print()
     if channel is None:
         print(printable(f"To read it as a channel: {report['problem']}"))
@@ -118,3 +121,12 @@ def _show_variables(variables: list[dict[str, Any]]) -> None:
     show_rows(("Variable", "Shape", "Values", "Axes")[:width], rows)
     if len(variables) > len(shown):
         print(f" ... and {len(variables) - len(shown)} more; --json lists them all.")
+
+
+def _show_columns(columns: list[dict[str, str]]) -> None:
+    from mmfblocks.cli.tables import show_rows
+
+    rows = [(str(number), column["name"], column["first"]) for number, column in enumerate(columns)]
+    show_rows(
+        ("Column", "Name", "First cell"), rows if len(rows) <= 16 else [*rows[:9], ("...",), *rows[-4:]]
+    )

@@ -14,7 +14,18 @@ Axes = tuple[str | int, ...]
 """For each stored axis: one of ROLES, COMPLEX (real and imaginary part), or the one index to take."""
 
 _SYNONYMS = {
-    "snapshot": ("snapshot", "time", "timestamp", "frame", "slot", "draw", "realization", "realisation"),
+    "snapshot": (
+        "snapshot",
+        "time",
+        "timestamp",
+        "t",
+        "trial",
+        "frame",
+        "slot",
+        "draw",
+        "realization",
+        "realisation",
+    ),
     "user": ("user", "ue", "terminal", "rx"),
     "antenna": ("antenna", "ant", "antennae", "element", "beam", "feed", "tx"),
     COMPLEX: ("complex", "iq", "ri", "reim"),

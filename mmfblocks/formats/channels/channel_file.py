@@ -15,10 +15,12 @@ from mmfblocks.formats.channels.axes import BY_DEFAULT, COMPLEX, ROLES, Axes, fo
 from mmfblocks.formats.channels.contents import read_contents, reading
 from mmfblocks.formats.channels.selection import Selection, bounds, select
 from mmfblocks.formats.channels.stored import (
+    MAX_SELECTED_BYTES,
     MAX_SNAPSHOTS,
     StoredArray,
     check_fits,
     counted,
+    format_bytes,
     format_shape,
     join_parts,
 )
@@ -29,6 +31,7 @@ from mmfblocks.formats.channels.variables import choose_variable
 Channel = NDArray[np.complex128]
 
 _BLOCK_BYTES = 8 * 2**20
+_PREVIEW_BYTES = 256 * 2**20
 _VALUE_BYTES = 16
 
 
@@ -46,7 +49,7 @@ def open_channel(
     pairs: Pairs | None = None,
     columns: Selection = None,
 ) -> "ChannelFile":
-    """Open a .npy, .npz, MATLAB, HDF5, NetCDF, CSV or TSV file, and check every selected value once.
+    """Open a .npy, .npz, MATLAB, HDF5, NetCDF, CSV or TSV file, and check its values.
 
     Args:
         variable: the array's name, or `"REAL,IMAG"`. Needed only where several could be the channel.
@@ -108,6 +111,7 @@ class ChannelFile:
             for selection, length, role in zip(selections, self._lengths, ROLES, strict=True)
         )
         self._check_size()
+        self._block_length = max(1, _BLOCK_BYTES // (array.size // self._lengths[0] * _VALUE_BYTES))
         self.notes = list(array.notes)
         self.warnings = list(self._doubts(array))
         self._settle_missing()
@@ -178,11 +182,15 @@ class ChannelFile:
                     f"{count:,} {role}s are over the limit of {limit:,}: take some with --select-{role}s, "
                     f"or check --axes (read as {self.axes} of {format_shape(self._stored_shape)})"
                 )
+        if (size := math.prod(self.shape) * _VALUE_BYTES) > MAX_SELECTED_BYTES:
+            raise InputError(
+                f"its values take {format_bytes(size)}, over the limit of {format_bytes(MAX_SELECTED_BYTES)}: "
+                "take some with --select-snapshots"
+            )
         spanned = math.prod(span.stop - span.start for span in map(bounds, (self.users, self.antennas)))
         check_fits(
             "one snapshot", spanned * _VALUE_BYTES, "select users and antennas that lie closer together"
         )
-        self._block_length = max(1, _BLOCK_BYTES // (math.prod(self._stored_shape) // self._lengths[0] * 16))
 
     def _stored(self) -> StoredArray:
         if self._array is None:
@@ -212,16 +220,21 @@ class ChannelFile:
                 values = values.take(np.subtract(chosen, min(chosen)), axis)
         return np.ascontiguousarray(values, np.complex128)
 
-    def _selected_blocks(self) -> Iterator[Channel]:
-        """All selected snapshots in their order, many at a time."""
-        for start in range(0, len(self), 2**16):
-            blocks, rows = np.divmod(self.snapshots[start : start + 2**16], self._block_length)
+    def _blocks_of(self, snapshots: Sequence[int]) -> Iterator[Channel]:
+        """The given snapshots in their order, many at a time."""
+        for start in range(0, len(snapshots), 2**16):
+            blocks, rows = np.divmod(snapshots[start : start + 2**16], self._block_length)
             edges = np.flatnonzero(np.diff(blocks)) + 1
             for block, chosen in zip(blocks[np.r_[0, edges]], np.split(rows, edges), strict=True):
                 yield self._read_block(int(block))[chosen]
 
     def _settle_missing(self) -> None:
-        found = survey(self._selected_blocks(), self.shape)
+        surveyed = self.snapshots
+        if self.missing in ("keep", "zero"):  # Nothing further on can change the outcome, so start soon.
+            surveyed = surveyed[: max(1, _PREVIEW_BYTES // (math.prod(self.shape[1:]) * _VALUE_BYTES))]
+        found = survey(self._blocks_of(surveyed), self.shape)
+        if len(surveyed) < len(self):
+            self.notes.append(f"Only the first {len(surveyed)} snapshots were checked for missing values.")
         self.missing_values = found.gaps
         if found.first_gap is not None:
             place = self._place(found.first_gap)
@@ -238,7 +251,7 @@ class ChannelFile:
         name = self.missing.removeprefix("drop-")
         gaps = found.has_gap[ROLES.index(name.removesuffix("s"))]
         setattr(self, name, np.asarray(getattr(self, name))[~gaps].tolist())
-        return survey(self._selected_blocks(), self.shape)
+        return survey(self._blocks_of(self.snapshots), self.shape)
 
     def _place(self, position: tuple[int, ...]) -> str:
         selections = (self.snapshots, self.users, self.antennas)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mmfblocks.errors import InputError
 from mmfblocks.formats.channels.axes import ROLES, role_of
-from mmfblocks.formats.channels.heading import Heading, is_text
+from mmfblocks.formats.channels.heading import Heading, is_text, looks_numeric
 from mmfblocks.formats.channels.numbers import either_reading, is_number
 from mmfblocks.formats.channels.selection import select
 from mmfblocks.formats.channels.stored import abridged
@@ -16,7 +16,7 @@ from mmfblocks.formats.channels.variables import find_pairs
 
 _FREQUENCY = re.compile(r"(sub_?-?carrier|tone|freq)", re.IGNORECASE)
 _MAGNITUDE, _PHASE = re.compile(r"mag|amp|abs|gain", re.IGNORECASE), re.compile(r"pha|ang|arg", re.IGNORECASE)
-_BROKEN_NUMBER = re.compile(r"(?!\d+[-/.:]\d+[-/.:]\d+|\d+:\d\d)[-+(.,]*\d")
+_ONE_PART = re.compile(r"(?<![a-z])(re|real|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Layout:
     is_complex: bool
     indices: dict[str, int]
     """The name of an axis → the column that gives each row's place along it."""
+    loose_indices: set[str]
+    """Those with a name such as `time` or `tx`, which may be mere labels."""
     labels: list[int]
 
 
@@ -53,11 +55,17 @@ def find_layout(heading: Heading, options: TableOptions) -> Layout:
             "head them snapshot, user and antenna"
         )
     is_complex = len(values[0]) == 2 or any(columns.is_complex[column] for (column,) in values)
-    return Layout(values, value_shape, columns.role(values), is_complex, indices, labels)
+    loose = {axis for axis, column in indices.items() if not heading.names[column].lower().startswith(axis)}
+    return Layout(values, value_shape, columns.role(values), is_complex, indices, loose, labels)
 
 
 def column_name(names: list[str], column: int) -> str:
-    return f"column {column} ({names[column][:30]})" if names[column] else f"column {column}"
+    """Its number from 0, as --columns takes it, and its name or else its letters in a spreadsheet."""
+    letters, rest = "", column + 1
+    while rest:
+        rest, letter = divmod(rest - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"column {column} ({names[column][:30] or letters})"
 
 
 def _stem(name: str) -> str:
@@ -98,8 +106,12 @@ class _Columns:
         pairs: list[tuple[int, ...]] = [(offered[r], offered[i]) for r, i in find_pairs(names).items()]
         paired = set(itertools.chain(*pairs))
         stems = {_stem(self.names[column]) for column in paired}
-        for column in offered if pairs else ():
-            if column not in paired and (self.is_complex[column] or _stem(self.names[column]) in stems):
+        for column in offered:
+            name = self.names[column]
+            belongs = (
+                bool(pairs) if self.is_complex[column] else _stem(name) in stems or _ONE_PART.search(name)
+            )
+            if belongs and column not in paired:
                 raise InputError(
                     f"{column_name(self.names, column)} has no real or imaginary partner: "
                     "mend the header, or leave it out with --columns"
@@ -114,6 +126,8 @@ class _Columns:
         if not any(self.names):
             return self._check_ends([column for column in offered if numeric[0] <= column <= numeric[-1]])
         stems = {_stem(self.names[column]) for column in numeric if self.is_complex[column]}
+        if len(stems) > 1:
+            return self._check_ends([c for c in numeric if self.names[c] or self.is_complex[c]])
         if not stems:
             counts = Counter(_stem(self.names[column]) for column in numeric)
             stems = {stem for stem, count in counts.items() if count > 1} or set(counts)
@@ -124,10 +138,10 @@ class _Columns:
         return chosen
 
     def _holds_numbers(self, column: int) -> bool:
-        return any(cell and (not is_text(cell) or _BROKEN_NUMBER.match(cell)) for cell in self.cells[column])
+        return any(cell and (not is_text(cell) or looks_numeric(cell)) for cell in self.cells[column])
 
     def _check_ends(self, columns: list[int]) -> list[int]:
-        """Without a header, an outer column unlike the rest may be an index, a time or an angle."""
+        """Where no name tells, an outer column unlike the rest may be an index, a time or an angle."""
         first, last = columns[0], columns[-1]
         if any(self.is_complex[column] for column in columns):
             odd = [c for c in (first, last) if not self.is_complex[c] and any(map(is_number, self.cells[c]))]

@@ -1,11 +1,12 @@
 """Tells a file's format from its first bytes, and lists the arrays in it."""
 
 import stat
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from mmfblocks.errors import InputError
 from mmfblocks.formats.channels.netcdf import read_netcdf
@@ -14,6 +15,8 @@ from mmfblocks.formats.channels.stored import StoredArray
 from mmfblocks.formats.channels.table import read_table
 from mmfblocks.formats.channels.table_options import TableOptions
 from mmfblocks.formats.channels.variables import with_complex_values
+
+TEXT_TABLE = "text table"
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)
@@ -42,7 +45,7 @@ class Contents:
 def reading(name: str) -> Iterator[None]:
     """Turn whatever goes wrong with a file into one line that starts with its name."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -54,6 +57,20 @@ def reading(name: str) -> Iterator[None]:
 
 
 def read_contents(path: Path, table: TableOptions) -> Contents:
+    binary = _binary_reader(path, _checked_head(path))
+    if binary is None:
+        return Contents(TEXT_TABLE, [read_table(path, table)])
+    name, read = binary
+    if given := table.given():
+        raise InputError(f"{given[0]} is for CSV and TSV files, and this is {name}")
+    return Contents(name, with_complex_values(read(path)))
+
+
+def is_text_file(path: Path) -> bool:
+    return _binary_reader(path, _checked_head(path)) is None
+
+
+def _checked_head(path: Path) -> bytes:
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError(
             "it is a folder" if path.is_dir() else "it is a pipe or device: save it to a file first"
@@ -65,13 +82,7 @@ def read_contents(path: Path, table: TableOptions) -> Contents:
     for signature, reason in _NOT_READ.items():
         if head.startswith(signature):
             raise InputError(reason)
-    binary = _binary_reader(path, head)
-    if binary is None:
-        return Contents("text table", [read_table(path, table)])
-    name, read = binary
-    if given := table.given():
-        raise InputError(f"{given[0]} is for CSV and TSV files, and this is {name}")
-    return Contents(name, with_complex_values(read(path)))
+    return head
 
 
 def _binary_reader(path: Path, head: bytes) -> tuple[str, Callable[[Path], list[StoredArray]]] | None:

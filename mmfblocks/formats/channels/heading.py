@@ -9,20 +9,30 @@ from mmfblocks.formats.channels.numbers import is_missing, is_number
 from mmfblocks.formats.channels.text import Row
 from mmfblocks.formats.channels.variables import find_pairs
 
+_DAMAGED_NUMBER = re.compile(
+    r"(?!\d+[-/.:] ?\w+[-/.:] ?\d+(?![\w.,]*[ij])|\d+:\d\d)[-+(]*\d*[.,]\d(?!.*[a-hk-z]{2})"
+)
+
 
 @dataclass(frozen=True)
 class Heading:
     header: Row | None
     names: list[str]
     """One for each column; empty where it has none."""
+    first_line: int
     data: list[Row]
-    """The first rows of data."""
+    """The first rows of data that are mostly numbers."""
     titles: list[int]
     """The lines of text above the data, other than the header."""
 
 
 def is_text(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
+
+
+def looks_numeric(cell: str) -> bool:
+    """A number, or a damaged one, which must be reported and not passed over as a label. Dates are labels."""
+    return is_number(cell) or _DAMAGED_NUMBER.match(cell) is not None
 
 
 def filled_width(cells: list[str]) -> int:
@@ -32,12 +42,10 @@ def filled_width(cells: list[str]) -> int:
 
 def find_heading(sample: list[Row]) -> Heading:
     """Split the first rows of a file into titles, header and data."""
-    counts = [0 if row.is_comment else sum(map(is_number, row.cells)) for row in sample]
+    counts = [0 if row.is_comment else sum(map(looks_numeric, row.cells)) for row in sample]
     most = max(counts, default=0)
     if most == 0:
-        raise InputError(
-            "it is not a NumPy, MATLAB, HDF5 or NetCDF file, and as text it holds no table of numbers"
-        )
+        raise InputError("it is text, with no row of numbers")
     start = next(position for position, count in enumerate(counts) if count > most / 2)
     if _is_numbered_header(sample[start], [row for row in sample[start + 1 :] if not row.is_comment]):
         start += 1
@@ -47,12 +55,10 @@ def find_heading(sample: list[Row]) -> Heading:
         model = sample[start]
         while start and sample[start - 1] is not header and _is_sparse_data(sample[start - 1], model, header):
             start -= 1
-    rows = [
-        (row, count) for row, count in zip(sample[start:], counts[start:], strict=True) if not row.is_comment
-    ]
-    data = [row for row, count in rows if count > most / 2] or [row for row, _ in rows]
+    rows = zip(sample[start:], counts[start:], strict=True)
+    data = [row for row, count in rows if count > most / 2] or [sample[start]]
     titles = [row.line for row in sample[:start] if row is not header and not row.is_comment]
-    return Heading(header, _names(header, data), [rows[0][0], *data][data[0] is rows[0][0] :], titles)
+    return Heading(header, _names(header, data), sample[start].line, data, titles)
 
 
 def _is_numbered_header(row: Row, below: list[Row]) -> bool:
@@ -88,7 +94,7 @@ def _is_sparse_data(row: Row, model: Row, header: Row | None) -> bool:
     ):
         return False
     if not any(map(is_text, row.cells)):
-        return True
+        return any(cell.strip("-–—") for cell in row.cells)  # Dashes alone are a rule, or a row of units.
     labelled_gaps = any(cell and not is_text(cell) for cell in row.cells) or (
         header and header.line < row.line
     )

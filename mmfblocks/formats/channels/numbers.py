@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,7 +10,8 @@ from mmfblocks.errors import InputError
 from mmfblocks.formats.channels.table_options import Decimal
 
 _MISSING = re.compile(r"|[-–—?.]|n/?a|null|none|<na>|#n/?[av]|#[^\W\d]+(/0)?[!?]", re.IGNORECASE)
-_PLAIN = str.maketrans("−–‐‑\xa0\u202f\u2009’", "----   '")
+_HEADING = re.compile(r"(im|i|j)\d*", re.IGNORECASE)
+_PLAIN = str.maketrans("−–‐’", "---'")
 _WRAPPED = re.compile(r"""^'|^="|"$""")
 _SPACE_AT_SIGN = re.compile(r" *([+-]) *")
 _PART = r"(?:[\d.,][\d.,' ]*(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
@@ -40,7 +42,8 @@ class Notation:
         """A cell's value: complex if it has an imaginary unit, NaN if missing, None if it is no number."""
         if is_missing(cell):
             return math.nan
-        text = _SPACE_AT_SIGN.sub(r"\1", _WRAPPED.sub("", cell).translate(_PLAIN).lower())
+        text = unicodedata.normalize("NFKC", cell).translate(_PLAIN).lower()
+        text = _SPACE_AT_SIGN.sub(r"\1", _WRAPPED.sub("", text))
         if _REAL.fullmatch(text):
             return self._real(text)
         # Brackets around a real number are refused: to an accountant they are a minus sign.
@@ -86,13 +89,8 @@ def either_reading(cell: str) -> complex | float | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number with either decimal mark. A lone `I` or `j` is more likely a heading."""
-    return (
-        not is_missing(cell)
-        and len(cell.strip("iIjJmM")) > 0
-        and either_reading(cell) is not None
-        and not (cell[0] in "iIjJ" and cell[1:2].isdigit())
-    )
+    """Whether a cell is a number with either decimal mark. `I` and `I0` are more likely headings."""
+    return not is_missing(cell) and not _HEADING.fullmatch(cell) and either_reading(cell) is not None
 
 
 def find_notation(cells: Iterable[tuple[int, str]], delimiter: str) -> Notation:
@@ -106,7 +104,12 @@ def find_notation(cells: Iterable[tuple[int, str]], delimiter: str) -> Notation:
             decimal = decimal or ("point" if comma is None else "comma")
             if "." in cell and "," in cell:
                 return Notation(decimal)
-        elif point != comma and point == point and ("," in cell or delimiter in ";\t"):
+        elif (
+            point != comma
+            and not is_missing(cell)
+            and "nan" not in cell.lower()
+            and ("," in cell or delimiter in ";\t")
+        ):
             doubtful = doubtful or (line, cell)
         seen_since += decimal is not None
         if seen_since > 2000:

@@ -51,8 +51,11 @@ class Placed:
 def place_rows(values: Array, lines: Sequence[int], indices: dict[str, RowIndex], layout: Layout) -> Placed:
     """From (rows, values of a row) to an array with one axis for each index column."""
     found = {axis: index.positions() for axis, index in indices.items()}
-    if "subcarrier" in found and len(found["subcarrier"][1]) == 1:
-        del found["subcarrier"]
+    for axis in sorted(layout.loose_indices):
+        # One value throughout, or a time stamp of its own on every user's row, places nothing.
+        distinct = len(found[axis][1])
+        if distinct == 1 or (distinct == len(values) and len(found) > 1):
+            del found[axis]
     value_shape = () if found and layout.value_shape == (1,) else layout.value_shape
     value_axes = _value_axes(value_shape, layout.value_role, list(found))
     values = values.reshape(len(values), *value_shape)
@@ -64,9 +67,8 @@ def place_rows(values: Array, lines: Sequence[int], indices: dict[str, RowIndex]
     if repeats.any():
         free = [axis for axis in ("user", "snapshot") if axis not in (*positions, *value_axes)]
         if not free:
-            raise InputError(
-                f"line {lines[int((repeats > 0).argmax())]} repeats the {', '.join(positions)} of an earlier line"
-            )
+            line = lines[int((repeats > 0).argmax())]
+            raise InputError(f"line {line} repeats the {', '.join(positions)} of an earlier line")
         notes.append(f"Rows with the same {', '.join(positions)} are successive {free[0]}s.")
         positions = (
             {**positions, "user": repeats} if free[0] == "user" else {"snapshot": repeats, **positions}

@@ -12,7 +12,8 @@ from mmfblocks.errors import InputError
 
 MAX_LOADED_BYTES = 2 * 2**30
 MAX_TEXT_BYTES = 2**30
-MAX_SNAPSHOTS = 100_000_000
+MAX_SELECTED_BYTES = 64 * 2**30
+MAX_SNAPSHOTS = 10_000_000
 MAX_VARIABLES = 10_000
 
 Array = NDArray[Any]

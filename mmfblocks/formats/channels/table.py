@@ -10,7 +10,7 @@ import numpy as np
 
 from mmfblocks.errors import InputError
 from mmfblocks.formats.channels.columns import Layout, column_name, find_layout
-from mmfblocks.formats.channels.heading import Heading, filled_width, find_heading, is_text
+from mmfblocks.formats.channels.heading import Heading, filled_width, find_heading, is_text, looks_numeric
 from mmfblocks.formats.channels.numbers import Notation, either_reading, find_notation, is_number
 from mmfblocks.formats.channels.placement import RowIndex, place_rows
 from mmfblocks.formats.channels.stored import StoredArray, abridged, check_fits
@@ -29,6 +29,12 @@ def read_table(path: Path, options: TableOptions) -> StoredArray:
     heading = find_heading(_sample(text.rows()))
     table = _Table(text, heading, find_layout(heading, options))
     return table.read(Notation(options.decimal) if options.decimal else table.find_notation())
+
+
+def list_columns(path: Path) -> list[tuple[str, str]]:
+    """Each column's name and first cell, which can be told even of an ambiguous table."""
+    heading = find_heading(_sample(open_text(path).rows()))
+    return list(zip(heading.names, heading.data[0].cells, strict=False))
 
 
 def _sample(rows: Iterable[Row]) -> list[Row]:
@@ -77,7 +83,8 @@ class _Table:
             line, value = placed.source(index)
             if line is None:
                 return "a row that the table lacks"
-            return f"line {line}, {' or '.join(column_name(self._names, c) for c in layout.values[value])}"
+            columns = layout.values[value]
+            return self._place(line, columns[-1] if np.isfinite(placed.values[index].real) else columns[0])
 
         return StoredArray(
             name="",
@@ -91,7 +98,7 @@ class _Table:
 
     def _data_rows(self) -> Iterator[Row]:
         """The rows of values, each as wide as the table."""
-        first_line, header = self._heading.data[0].line, self._heading.header
+        first_line, header = self._heading.first_line, self._heading.header
         remarks: list[Row] = []
         last: Row | None = None
         for row in self._text.rows():
@@ -118,7 +125,7 @@ class _Table:
             return False
         if _SUMMARY.fullmatch(first):
             return True
-        if any(map(is_number, row.cells)):
+        if any(map(looks_numeric, row.cells)):
             return False
         too_short = len(row.cells) < len(self._names)
         return (
@@ -178,4 +185,6 @@ def _fault(cell: str, notation: Notation) -> str:
         return f"has the wrong decimal mark; if that marks thousands, give --decimal {notation.decimal}"
     if either_reading(cell) is not None:
         return f"does not fit the decimal {notation.decimal} of this table: mend it, or check --decimal"
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
+        return "is not a number: write a negative one with a minus sign in front"
     return "is not a number"
