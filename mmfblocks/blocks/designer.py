@@ -88,7 +88,7 @@ class PrecoderDesigner(ProblemBlock):
     def work(self, snapshot: Message) -> Message:
         began, cause = time.perf_counter(), Message(snapshot.data, snapshot.sample_index, time_tags(snapshot))
         try:
-            service = self.service(snapshot.data)
+            service = self.service(snapshot)
         except InputError as error:
             if self.runner.lockstep and self.user_count is None:
                 raise  # the very first snapshot of a file or a model: the settings are at fault

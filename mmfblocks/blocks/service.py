@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mmfblocks.design import MAX_USERS, Design, group_labels
 from mmfblocks.errors import InputError
-from mmfblocks.runtime import setting
+from mmfblocks.runtime import Message, setting
 from mmfblocks.runtime.settings import positive_each
 
 from .checks import OneOrEach, count_or_labels, indices, noise_setting, require_one_or_each
@@ -87,8 +87,9 @@ class ProblemBlock(PowerLimited):
         if users is not None:
             self._labels(users)
 
-    def service(self, channel: NDArray[np.complex128]) -> Service | None:
+    def service(self, snapshot: Message) -> Service | None:
         """The problem for this snapshot, or None if nobody can be served. InputError for a misfit."""
+        channel = snapshot.data
         users, antennas = channel.shape
         if self.antenna_count not in (None, antennas):
             raise InputError(f"channel has {antennas} antennas, but the transmitter has {self.antenna_count}")
@@ -106,11 +107,16 @@ class ProblemBlock(PowerLimited):
             "antenna_power": _those_of(self.antenna_power, on),
             "total_power": self.total_power,
             "shared_limits": self._shared_limits_among(on),
-            "noise": _those_of(self.noise, served),
+            "noise": self._noise(snapshot, served),
             "weights": None if self.weights is None else np.broadcast_to(self.weights, users)[served],
         }
         groups = np.where(served, labels, NOT_SERVED)
         return Service(arguments, groups, self._groups_named(), on, self.runner.revision)
+
+    def _noise(self, snapshot: Message, served: NDArray[np.bool_]) -> Any:
+        """An estimator on real samples measures the noise in the channel's units, which no setting knows."""
+        measured = snapshot.tag("noise", np.zeros(0))
+        return measured[served] if measured.shape == served.shape else _those_of(self.noise, served)
 
     def _groups_named(self) -> int:
         return self.groups if isinstance(self.groups, int) else max(self.groups, default=0) + 1

@@ -36,7 +36,7 @@ class Relaxer(ProblemBlock):
 
     def work(self, snapshot: Message) -> Message:
         began, tags = time.perf_counter(), time_tags(snapshot)
-        service = self.service(snapshot.data)
+        service = self.service(snapshot)
         if service is None:
             return hold(self, snapshot)
         relaxation = relax(Problem(**service.arguments), solver=self.solver)

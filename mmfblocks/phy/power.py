@@ -6,6 +6,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+_LANES = 256
+
 
 class PowerSums(NamedTuple):
     """One value an antenna."""
@@ -17,29 +19,40 @@ class PowerSums(NamedTuple):
 
 def power_sums(samples: NDArray[np.complex64], clip_level: NDArray[np.float64]) -> PowerSums:
     """Statistics of (samples, antennas) in one pass. `clip_level` is a power for each antenna."""
+    parts = np.ascontiguousarray(samples, dtype=np.complex64).reshape(-1).view(np.float32)
+    parts.flags.writeable = False  # Numba would compile once more for writable arrays
     antennas = samples.shape[1]
     sums = PowerSums(np.zeros(antennas), np.zeros(antennas), np.zeros(antennas, dtype=np.int64))
-    frozen = np.ascontiguousarray(samples, dtype=np.complex64).view()
-    frozen.flags.writeable = False  # Numba would compile once more for writable arrays
-    _accumulate(frozen, np.array(clip_level, dtype=np.float64), *sums)
+    _accumulate(parts, np.array(clip_level, dtype=np.float64), *sums)
     return sums
 
 
 @numba.njit(cache=True, nogil=True)
 def _accumulate(
-    samples: NDArray[np.complex64],
+    parts: NDArray[np.float32],
     clip_level: NDArray[np.float64],
     energy: NDArray[np.float64],
     peak: NDArray[np.float64],
     clipped: NDArray[np.int64],
 ) -> None:
-    for row in range(samples.shape[0]):
-        for antenna in range(samples.shape[1]):
-            value = samples[row, antenna]
-            power = np.float64(value.real) ** 2 + np.float64(value.imag) ** 2
-            energy[antenna] += power
-            peak[antenna] = power if power > peak[antenna] else peak[antenna]
-            clipped[antenna] += power > clip_level[antenna]
+    """A few antennas cannot fill the vector units, so several samples lie side by side, one lane a value."""
+    antennas = len(clip_level)
+    lanes = antennas * (1 + (_LANES - 1) // antennas)
+    lane_energy, lane_peak = np.zeros(lanes), np.zeros(lanes, np.float32)
+    lane_level, lane_clipped = np.zeros(lanes, np.float32), np.zeros(lanes, np.int32)
+    for lane in range(lanes):
+        lane_level[lane] = clip_level[lane % antennas]
+    for start in range(0, len(parts), 2 * lanes):
+        row = parts[start : start + 2 * lanes]
+        for lane in range(len(row) // 2):
+            power = row[2 * lane] * row[2 * lane] + row[2 * lane + 1] * row[2 * lane + 1]
+            lane_energy[lane] += power
+            lane_peak[lane] = power if power > lane_peak[lane] else lane_peak[lane]
+            lane_clipped[lane] += power > lane_level[lane]
+    for lane in range(lanes):
+        energy[lane % antennas] += lane_energy[lane]
+        peak[lane % antennas] = max(peak[lane % antennas], lane_peak[lane])
+        clipped[lane % antennas] += lane_clipped[lane]
 
 
 class OverdriveDetector:

@@ -1,0 +1,10 @@
+"""`python -m benchmarks` prints every table of docs/performance.md but the soak. Run it on idle cores."""
+
+import os
+import subprocess
+import sys
+
+for name in ("design", "streaming", "responsiveness", "dashboard"):
+    print(f"\n## {name}\n", flush=True)
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], env=environment, check=True)
