@@ -44,6 +44,7 @@ from .design import design_precoder as design_precoder
 from .errors import InputError as InputError
 from .formats.channels import ChannelFile as ChannelFile
 from .formats.channels import open_channel as open_channel
+from .formats.results import load_results as load_results
 from .phy.uplink import UplinkFrame as UplinkFrame
 from .phy.uplink import estimate_uplink as estimate_uplink
 from .monitor import Monitor as Monitor

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mmfblocks.cli.output import printable, say
+from mmfblocks.cli.radio import RadioOptions
 
 
 def announce_compiling() -> None:
@@ -24,7 +25,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         "Design time": _percentiles(summary["design_seconds"]),
     }
     alarms = [("Alarm", f"{alarm['block']}: {alarm['cause']}") for alarm in summary["alarms"]]
-    for label, text in [*rows.items(), *alarms]:
+    for label, text in [*rows.items(), *RadioOptions.lines(summary), *alarms]:
         if text:
             print(f"{label:<15}{printable(text)}")
 

@@ -7,7 +7,7 @@ import typer
 
 from mmfblocks.cli import options
 from mmfblocks.cli.bundles import with_bundles
-from mmfblocks.cli.files import open_and_report
+from mmfblocks.cli.files import FileOptions, open_and_report
 from mmfblocks.cli.live import (
     ChannelOptions,
     LinkOptions,
@@ -17,9 +17,9 @@ from mmfblocks.cli.live import (
 )
 from mmfblocks.cli.monitoring import MonitorOptions, run_watched
 from mmfblocks.cli.output import print_json
+from mmfblocks.cli.radio import RadioOptions
 from mmfblocks.cli.run_report import announce_compiling, print_summary
-from mmfblocks.cli.settings import DesignSettings
-from mmfblocks.cli.shared import DesignOptions, FileOptions
+from mmfblocks.cli.settings import DesignOptions, DesignSettings
 
 if TYPE_CHECKING:
     from mmfblocks.blocks.channels import ChannelSource
@@ -36,6 +36,7 @@ def run(
     link: LinkOptions,
     timing: RunOptions,
     monitors: MonitorOptions,
+    radio: RadioOptions,
     file: FileOptions,
     network: SecurityOptions,
     as_json: options.Json = False,
@@ -43,7 +44,12 @@ def run(
     """Run the live transmitter: a new precoder for each channel snapshot, and power measured per antenna."""
     from mmfblocks.blocks.transmitter import Transmitter
 
-    source, settings = _channel_source(channel, file, design, timing)
+    if radio.gives_channel:
+        file.refuse_any()
+        settings = design.resolve(*channel.shape)
+        source = radio.channel_block(channel, link, timing, settings)
+    else:
+        source, settings = _channel_source(channel, file, design, timing)
     keywords = settings.keywords()
     designer: dict[str, Any] = {
         name: keywords.pop(name) for name in ("weights", "method", "solver", "randomizations")
@@ -52,15 +58,18 @@ def run(
         source,
         **keywords,
         **asdict(link),
+        antennas=channel.antennas,
+        symbols=radio.symbol_block(settings),
         designer=designer | asdict(tracking),
         placement=timing.placement,
         sample_rate=timing.sample_rate,
         lockstep=False if timing.realtime else (channel.file is not None or None),
         security=network.security(),
     )
+    radio.attach(graph)
     announce_compiling()
     run_watched(graph, monitors, timing.duration, as_json)
-    (print_json if as_json else print_summary)(graph.summary())
+    (print_json if as_json else print_summary)(graph.summary() | radio.summary(graph))
 
 
 def _channel_source(

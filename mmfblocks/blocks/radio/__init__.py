@@ -1,0 +1,1 @@
+"""The blocks that face a radio: GNU Radio, srsRAN, a testbed or a SigMF recording."""

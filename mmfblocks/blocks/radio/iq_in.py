@@ -1,0 +1,115 @@
+"""Samples in, from stock gr-zeromq sinks or srsRAN's virtual radio."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from mmfblocks.blocks.kinds import SAMPLES
+from mmfblocks.design import MAX_ANTENNAS
+from mmfblocks.errors import InputError
+from mmfblocks.formats.gr_stream import StreamDecoder, StreamFrame
+from mmfblocks.runtime import Block, Message, Output, setting
+from mmfblocks.runtime.settings import whole
+
+from .address import SAMPLES_IN, Address, parse_streams
+from .buffer import SampleBuffer
+from .patience import Patience
+from .sockets import Inbox
+
+_SINKS = {"pull": "push_sink", "sub": "pub_sink", "req": "rep_sink"}
+_MAX_LEAD = 2**20  # samples by which one stream's sender may run ahead of another's
+_IDLE_SECONDS = 0.05
+_LOSS_ALARM_SECONDS = 5.0
+
+
+class _Port:
+    def __init__(self, block: Block, address: Address, vlen: int) -> None:
+        self.inbox = Inbox(block.runner.network, address)
+        self.decoder = StreamDecoder(vlen, address.tags)
+        self.waiting = SampleBuffer()
+        self.departures_seen = 0
+        sink = f"zeromq.{_SINKS[address.pattern]} (complex, vlen={vlen}, pass_tags={address.tags})"
+        self.patience = Patience(block, f"no samples from {address.endpoint}, where a {sink} should be")
+
+
+class IqSource(Block):
+    """Receives (samples, streams) as vectors from one address, or each stream from an address of its own.
+
+    Separate streams are aligned by count. With the option `tags` it sees gaps, and UHD's overflows.
+    """
+
+    out = Output(SAMPLES)
+
+    address: str | Sequence[str] = setting(
+        help="Such as tcp://127.0.0.1:5556 or tcp://127.0.0.1:5556,sub,tags"
+    )
+    streams: int = setting(help="Groups, users or antennas", check=whole(1, MAX_ANTENNAS))
+    _: KW_ONLY
+    frame_size: int = setting(default=4096, unit="samples", help="The longest frame", check=whole(1))
+
+    def validate(self) -> None:
+        parse_streams(self.address, SAMPLES_IN, self.streams)
+
+    def start(self) -> None:
+        addresses = parse_streams(self.address, SAMPLES_IN, self.streams)
+        self._links = [_Port(self, address, self.streams // len(addresses)) for address in addresses]
+        self._received = self._lost = self._overflows = 0
+
+    def generate(self) -> Iterator[Message | None]:
+        while True:
+            while count := min(self.frame_size, *(len(port.waiting) for port in self._links)):
+                pieces = [port.waiting.take(count) for port in self._links]
+                self._received += count
+                yield Message(pieces[0] if len(pieces) == 1 else np.hstack(pieces), self._received - count)
+            self._realign_after_restart()
+            hungry = [port for port in self._links if len(port.waiting) < _MAX_LEAD]
+            if not sum(self._receive(port) for port in hungry):
+                min(hungry, key=lambda port: len(port.waiting)).patience.waiting()
+                self.runner.wait(_IDLE_SECONDS, [socket for port in hungry for socket in port.inbox.watched])
+            yield None
+
+    def stop(self) -> None:
+        for port in self._links:
+            port.inbox.close()
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "role": "iq_in",
+            "samples_received": self._received,
+            "samples_lost": self._lost,
+            "overflows": self._overflows,
+            "disconnections": max(port.inbox.departures for port in self._links),
+        }
+
+    def _receive(self, port: _Port) -> bool:
+        try:
+            if (data := port.inbox.take()) is None:
+                return False
+            frame = port.decoder.decode(data)
+        except InputError as error:
+            self.refuse(f"{port.inbox.address.endpoint}: {error}")
+        else:
+            self._count_losses(frame, port)
+            port.waiting.append(frame.samples)
+        port.patience.progress()
+        return True
+
+    def _count_losses(self, frame: StreamFrame, port: _Port) -> None:
+        # After its first sample, UHD sends rx_time only when it has overflowed or retuned.
+        overflows = sum(tag.key == "rx_time" and tag.offset > 0 for tag in frame.tags)
+        if frame.lost or overflows:
+            self._lost, self._overflows = self._lost + frame.lost, self._overflows + overflows
+            cause = f"the sender has lost {self._lost:,} samples, and overflowed {self._overflows:,} times"
+            self.alarm("lost", cause, seconds=_LOSS_ALARM_SECONDS)
+        if len(self._links) > 1 and frame.lost:
+            port.waiting.append(np.zeros((min(frame.lost, _MAX_LEAD), 1), np.complex64))  # keeps alignment
+
+    def _realign_after_restart(self) -> None:
+        """A sender that died may have got further on some streams. What it left must not shift the next."""
+        if all(port.inbox.departures > port.departures_seen for port in self._links):
+            for port in self._links:
+                port.departures_seen = port.inbox.departures
+                self._lost += len(port.waiting)
+                port.waiting.drop(len(port.waiting))

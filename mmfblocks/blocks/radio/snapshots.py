@@ -1,0 +1,49 @@
+"""What the blocks that bring channel state from a testbed have in common."""
+
+import time
+from dataclasses import KW_ONLY
+from typing import Any
+
+from numpy.typing import NDArray
+
+from mmfblocks.blocks.kinds import CHANNEL, SAMPLES_PER_SNAPSHOT
+from mmfblocks.design import MAX_ANTENNAS, MAX_USERS
+from mmfblocks.runtime import Block, Message, Output, setting
+from mmfblocks.runtime.settings import whole
+
+
+class MeasuredChannel(Block):
+    """Numbers and stamps snapshots. Each takes effect as soon as it is designed for.
+
+    With `snapshots` the run is finite, and each holds for `samples_per_snapshot` in its turn.
+    """
+
+    out = Output(CHANNEL)
+
+    _: KW_ONLY
+    users: int = setting(help="Single-antenna receivers", check=whole(1, MAX_USERS))
+    antennas: int = setting(help="Transmit antennas", check=whole(1, MAX_ANTENNAS))
+    snapshots: int | None = setting(default=None, help="End after this many", check=whole(1))
+    samples_per_snapshot: int = setting(
+        default=SAMPLES_PER_SNAPSHOT, unit="samples", help="How long each of those holds", check=whole(16)
+    )
+
+    @property
+    def finite(self) -> bool:
+        return self.snapshots is not None
+
+    def start(self) -> None:
+        self._sent = 0
+
+    def snapshot(self, channel: NDArray[Any], **tags: Any) -> Message:
+        number, self._sent = self._sent, self._sent + 1
+        tags |= {"snapshot": number, "measured_at": time.time()}
+        if self.snapshots is None:
+            return Message(channel, 0, tags | {"immediate": True})
+        if self._sent == self.snapshots:
+            self.done()
+        span = self.samples_per_snapshot
+        return Message(channel, number * span, tags | {"span": span})
+
+    def report(self) -> dict[str, Any]:
+        return {"role": "channel", "snapshots": self._sent, "users": self.users, "antennas": self.antennas}

@@ -1,0 +1,54 @@
+"""`mmfblocks grc`: the blocks and examples for GNU Radio Companion."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmfblocks.cli.output import say
+from mmfblocks.errors import InputError
+
+_SHIPPED = Path(__file__).parents[2] / "grc"
+
+
+def _user_folders() -> list[Path]:
+    """Where Companion looks. From 3.10.11 it prefers the state folder, once that exists."""
+    if chosen := os.environ.get("GRC_HIER_PATH"):
+        return [Path(chosen)]
+    state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "gnuradio"
+    return [Path.home() / ".grc_gnuradio", *([state] if state.is_dir() else [])]
+
+
+def install(
+    to: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="A folder on GRC_BLOCKS_PATH.", show_default="your own"),
+    ] = None,
+) -> None:
+    """Add the mmfblocks category to GNU Radio Companion."""
+    for folder in [to] if to else _user_folders():
+        target = folder / "mmfblocks"
+        target.mkdir(parents=True, exist_ok=True)
+        copied = [shutil.copyfile(file, target / file.name) for file in (_SHIPPED / "blocks").glob("*.yml")]
+        say(f"Installed {len(copied)} blocks in {target}")
+    say("Reload the blocks in Companion. `mmfblocks grc examples` gives flowgraphs that use them.")
+
+
+def examples(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path()) -> None:
+    """Copy the example flowgraphs into a folder."""
+    copies = {folder / file.name: file for file in sorted((_SHIPPED / "examples").glob("*.grc"))}
+    for target, file in copies.items():
+        if target.exists() and target.read_bytes() != file.read_bytes():
+            raise InputError(f"{target} exists and differs from the example: move it, or name another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for target, file in copies.items():
+        say(f"Wrote {shutil.copyfile(file, target)}")
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(help="Blocks and examples for GNU Radio Companion.")
+    group.command()(install)
+    group.command()(examples)
+    app.add_typer(group, name="grc")
