@@ -2,9 +2,11 @@
 
 import math
 import statistics
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mmfblocks.cli import options
 from mmfblocks.cli.output import say, warn
 from mmfblocks.cli.settings import DesignOptions, DesignSettings
 from mmfblocks.errors import InputError
@@ -15,6 +17,35 @@ if TYPE_CHECKING:
 PLAUSIBLE_SNR_DB = (-20, 70)
 _SUGGESTED_SNR_DB = 20
 _LARGE_FILE_BYTES = 50_000_000
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Named as the keywords of `open_channel`."""
+
+    variable: options.Variable = None
+    axes: options.Axes = None
+    conjugate: options.Conjugate = False
+    snapshots: options.SelectSnapshots = None
+    users: options.SelectUsers = None
+    antennas: options.SelectAntennas = None
+    missing: options.Missing = "keep"
+    decimal: options.Decimal = None
+    pairs: options.Pairs = None
+    columns: options.Columns = None
+
+    def refuse_any(self) -> None:
+        for field in fields(self):
+            if getattr(self, field.name) != field.default:
+                prefix = "select-" if field.name in ("snapshots", "users", "antennas") else ""
+                raise InputError(f"--{prefix}{field.name} needs --channel FILE")
+
+
+@dataclass(frozen=True)
+class StrictFileOptions(FileOptions):
+    """For work that need not carry on: a missing value stops it until the user says what to do."""
+
+    missing: options.Missing = "refuse"
 
 
 def open_and_report(

@@ -34,10 +34,17 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def compile_kernels() -> None:
-    """Have the solver ready, and explain the wait when it has to be compiled."""
-    from mmfblocks.design import is_compiled, warm_up
+def announce_compiling() -> None:
+    """Explain the wait that is to come if the solver has yet to be compiled."""
+    from mmfblocks.design import is_compiled
 
     if not is_compiled():
-        say("Compiling the solver's kernels. This happens once; later runs start at once.")
-        warm_up()
+        say("Compiling the solver's kernels. This happens once, and takes about a minute.")
+
+
+def compile_kernels() -> None:
+    """Have the solver ready in this process."""
+    from mmfblocks.design import warm_up
+
+    announce_compiling()
+    warm_up()

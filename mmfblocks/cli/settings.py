@@ -1,10 +1,11 @@
 """From the text of the design options to the keywords of `design_precoder`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from mmfblocks.cli import options
 from mmfblocks.errors import InputError
 from mmfblocks.formats.units import format_power, parse_power
 
@@ -66,16 +67,16 @@ class DesignSettings:
 class DesignOptions:
     """The design options as typed. Their lists can be checked only against a channel's size."""
 
-    groups: str | None = None
-    antenna_power: str | None = None
-    total_power: str | None = None
-    shared_limits: Sequence[str] | None = None
-    noise: str = "1"
-    weights: str | None = None
-    method: str = "refined"
-    solver: str = "native"
-    randomizations: int = 50
-    seed: int | None = None
+    groups: options.Groups = None
+    antenna_power: options.AntennaPower = None
+    total_power: options.TotalPower = None
+    shared_limits: options.SharedLimits = None
+    noise: options.Noise = "1"
+    weights: options.Weights = None
+    method: options.Method = "refined"
+    solver: options.Solver = "native"
+    randomizations: options.Randomizations = 50
+    seed: options.Seed = None
 
     def resolve(self, users: int, antennas: int) -> DesignSettings:
         from mmfblocks.design import METHODS, SOLVERS

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shlex
 import signal
 import sys
@@ -18,6 +19,7 @@ import scipy.io
 from mmfblocks.cli import batch, main
 from mmfblocks.errors import InputError
 from mmfblocks.formats.results import load_results
+from tests.formats.channels.test_binary_files import save_hdf5, save_netcdf, save_v73
 
 H = np.random.default_rng(1).normal(size=(6, 4, 3, 2)).view(complex)[..., 0]
 
@@ -250,3 +252,18 @@ def test_each_laboratory_file_takes_one_command(run, shared, name):
     achieved = [min(sinr(h, w, groups, noise)) for h, w in zip(read(path), results.precoder, strict=True)]
     assert results.min_sinr == pytest.approx(achieved)
     assert np.all((results.min_sinr > 0) & (results.min_sinr <= results.upper_bound * (1 + 1e-6)))
+
+
+def test_the_commands_in_the_manual_work(run):
+    np.savez("h.npz", downlink=H, uplink=H.T)
+    scipy.io.savemat("h.mat", {"H": H.T})
+    save_v73("h73.mat")
+    save_hdf5("h.h5", **{"run1/csi": np.random.default_rng(0).integers(-9, 9, (2, 4, 3, 12, 2))})
+    save_netcdf("h.nc")
+    np.savetxt("h.csv", H[0], delimiter=",")
+    np.savetxt("h.tsv", H[0].view(float), delimiter="\t")
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    commands = re.findall(r"\| `mmfblocks (design .*)` \|", manual)
+    assert len(commands) == 8
+    for command in commands:
+        assert "Typical SNR" in run(command).err

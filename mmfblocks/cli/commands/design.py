@@ -4,13 +4,15 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mmfblocks.cli import options
-from mmfblocks.cli.files import open_and_report
+from mmfblocks.cli.bundles import with_bundles
+from mmfblocks.cli.files import StrictFileOptions, open_and_report
 from mmfblocks.cli.output import compile_kernels, say, warn
 from mmfblocks.cli.settings import DesignOptions, DesignSettings
 from mmfblocks.errors import InputError
@@ -26,33 +28,15 @@ OutputFile = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(design)
+    app.command()(with_bundles(design))
 
 
 def design(
     file: options.File,
+    design: DesignOptions,
+    reading: StrictFileOptions,
     output: OutputFile = None,
     as_json: options.Json = False,
-    groups: options.Groups = None,
-    noise: options.Noise = "1",
-    weights: options.Weights = None,
-    antenna_power: options.AntennaPower = None,
-    total_power: options.TotalPower = None,
-    shared_limits: options.SharedLimits = None,
-    method: options.Method = "refined",
-    solver: options.Solver = "native",
-    randomizations: options.Randomizations = 50,
-    seed: options.Seed = 0,
-    variable: options.Variable = None,
-    axes: options.Axes = None,
-    conjugate: options.Conjugate = False,
-    snapshots: options.SelectSnapshots = None,
-    users: options.SelectUsers = None,
-    antennas: options.SelectAntennas = None,
-    missing: options.Missing = "refuse",
-    decimal: options.Decimal = None,
-    pairs: options.Pairs = None,
-    columns: options.Columns = None,
 ) -> None:
     """Design a precoder for each snapshot of a channel file."""
     from mmfblocks.formats.results import check_output
@@ -61,31 +45,7 @@ def design(
         check_output(output)
         if output.exists() and file.exists() and output.samefile(file):
             raise InputError(f"--output {output} would overwrite the channel file")
-    channel, settings = open_and_report(
-        file,
-        DesignOptions(
-            groups,
-            antenna_power,
-            total_power,
-            shared_limits,
-            noise,
-            weights,
-            method,
-            solver,
-            randomizations,
-            seed,
-        ),
-        variable=variable,
-        axes=axes,
-        conjugate=conjugate,
-        snapshots=snapshots,
-        users=users,
-        antennas=antennas,
-        missing=missing,
-        decimal=decimal,
-        pairs=pairs,
-        columns=columns,
-    )
+    channel, settings = open_and_report(file, replace(design, seed=design.seed or 0), **asdict(reading))
     _design_all(channel, settings, output, as_json)
 
 

@@ -184,8 +184,8 @@ class ChannelFile:
                 )
         if (size := math.prod(self.shape) * _VALUE_BYTES) > MAX_SELECTED_BYTES:
             raise InputError(
-                f"its values take {format_bytes(size)}, over the limit of {format_bytes(MAX_SELECTED_BYTES)}: "
-                "take some with --select-snapshots"
+                f"its values take {format_bytes(size)}, over the limit of "
+                f"{format_bytes(MAX_SELECTED_BYTES)}: take some with --select-snapshots"
             )
         spanned = math.prod(span.stop - span.start for span in map(bounds, (self.users, self.antennas)))
         check_fits(

@@ -35,7 +35,7 @@ class Survey:
         if self.gaps == 1:
             problem = f"1 value empty, NaN or infinite, at {place}"
         if missing == "keep":
-            return f"{problem}: a user is not served while its channel has one"
+            return f"{problem}: such users go unserved, unless --missing says otherwise"
         if missing == "zero":
             return f"{problem}: read as zero"
         ways = []

@@ -19,9 +19,7 @@ from mmfblocks.formats.channels.text import DELIMITERS, Row, TextFile, open_text
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_CELLS = 20_000
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|std|min|max)\W*", re.IGNORECASE
-)
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|std)\W*", re.IGNORECASE)
 
 
 def read_table(path: Path, options: TableOptions) -> StoredArray:
