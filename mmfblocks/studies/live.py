@@ -1,0 +1,83 @@
+"""A trial of a running transmitter, whose precoder always stems from an older, noisy estimate.
+
+Pilots are sent every `interval`. The designer starts on the first estimate after it becomes free, so it
+delivers once every period = ⌈latency / interval⌉ · interval. At a moment picked at random, the precoder in
+use therefore rests on a channel whose age is uniform from latency to latency + period.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mmfblocks.design import Design, Problem, Tracker, design_precoder
+from mmfblocks.phy.fading import RayleighFading, complex_normal
+from mmfblocks.phy.modulation import random_symbols
+from mmfblocks.phy.pilots import least_squares, lmmse, sound
+from mmfblocks.phy.reception import fit_gain
+
+from .case import TRACKED, Case
+from .draws import Channel, Stream, Trial, with_direct_path
+
+_TRACKED_DESIGNS = 16  # enough for the measured design to be a warm one, with whatever drift that brings
+_FRAME_SYMBOLS = 4096
+_PILOT_SLOTS = 64
+
+
+def designer(case: Case, random: np.random.Generator) -> Callable[[Channel], Design]:
+    if case.method == TRACKED:
+        return Tracker(**case.problem_keywords(), seed=random).update
+    return lambda channel: design_precoder(channel, **case.design_keywords(), seed=random)
+
+
+def channels_back_in_time(case: Case, trial: Trial, steps: list[float]) -> list[Channel]:
+    """The channel now, and after each further step into the past, in cycles of the Doppler shift."""
+    fading = RayleighFading(case.users, case.antennas, trial.random(Stream.FADING))
+    scattered = [fading.channel]
+    for cycles in steps:
+        fading.advance(-cycles)
+        scattered.append(fading.channel)
+    return list(with_direct_path(case, trial, np.array(scattered)))
+
+
+def precoder_in_use(case: Case, trial: Trial) -> Channel:
+    """(antennas, groups). The case's latency must be in seconds."""
+    latency, doppler = float(case.latency), case.doppler or 0.0
+    period = case.interval * max(1, math.ceil(round(latency / case.interval, 9)))
+    age = latency + period * trial.random(Stream.MOMENT).random()
+    earlier = _TRACKED_DESIGNS - 1 if case.method == TRACKED else 0
+    _, *sounded = channels_back_in_time(case, trial, [doppler * age, *[doppler * period] * earlier])
+    # Newest first, so that every curve's last estimate has the same noise.
+    pilot_noise = trial.random(Stream.PILOTS)
+    estimates = [_estimate(channel, case.pilot_snr_db, pilot_noise) for channel in sounded]
+    design = designer(case, trial.random(Stream.DESIGN))
+    return [design(estimate) for estimate in reversed(estimates)][-1].precoder
+
+
+def _estimate(channel: Channel, pilot_snr_db: float | None, random: np.random.Generator) -> Channel:
+    """LMMSE, where each antenna's whole pilot has `pilot_snr_db` more energy than the noise of one slot."""
+    if pilot_snr_db is None:
+        return channel
+    antennas = channel.shape[1]
+    slots = max(_PILOT_SLOTS, 2 * antennas)
+    power = np.full(antennas, 10 ** (pilot_snr_db / 10) / slots)
+    return lmmse(least_squares(sound(channel, power, 1.0, slots, random), power), gain=1.0).channel
+
+
+class Air:
+    """One frame of QPSK symbols and noise over the channel as it is now, for any precoder to be tried on."""
+
+    def __init__(self, case: Case, trial: Trial) -> None:
+        [self.channel] = channels_back_in_time(case, trial, [])
+        self._problem = problem = Problem(self.channel, **case.problem_keywords())
+        random = trial.random(Stream.FRAME)
+        self._symbols = random_symbols("qpsk", (_FRAME_SYMBOLS, problem.group_count), random)
+        self._noise = np.sqrt(problem.noise) * complex_normal(random, (_FRAME_SYMBOLS, case.users))
+
+    def measure(self, precoder: Channel) -> float:
+        """min_i SINR_i / γ_i, as the users find it from what they receive."""
+        # Unlike BLAS, einsum sums in the same order whatever the thread count.
+        gains = np.einsum("ua,ag->gu", self.channel, precoder)
+        received = np.einsum("sg,gu->su", self._symbols, gains) + self._noise
+        reception = fit_gain(received, self._symbols[:, self._problem.groups])
+        return float(np.min(reception.signal_energy / reception.residual_energy / self._problem.weights))

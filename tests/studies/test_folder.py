@@ -1,0 +1,128 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mmfblocks.errors import InputError
+from mmfblocks.studies import Sweep, latency, load_sweep, tasks
+
+VERSION_1 = Path(__file__).parent / "version_1"
+
+
+def sweep(**changes):
+    arguments = {"vary": {"snr_db": [0, 10]}, "settings": {"method": "sdr", "users": 8}, "trials": 30}
+    return Sweep("s", **arguments | changes)
+
+
+def stop_after(trials):
+    def progress(done, total):
+        if done >= trials:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_an_interrupted_sweep_resumes_where_it_was_and_ends_the_same(run, tmp_path, monkeypatch):
+    whole = run(sweep(), "whole")
+    monkeypatch.setattr(tasks, "_BATCH_SECONDS", 0)  # Every batch now comes back after one trial.
+    with pytest.raises(KeyboardInterrupt):
+        run(sweep(), progress=stop_after(7))
+    monkeypatch.setattr(tasks, "_BATCH_SECONDS", 100)
+    seen = []
+    resumed = run(sweep(), progress=lambda done, total: seen.append(done))
+    assert seen == [7, 30, 55, 60]
+    assert np.array_equal(resumed.min_sinr_db, whole.min_sinr_db)
+    assert (tmp_path / "s/results.csv").read_bytes() == (tmp_path / "whole/results.csv").read_bytes()
+
+
+@pytest.mark.parametrize("keep", [0, 40, -8])
+def test_a_damaged_batch_is_computed_again(run, tmp_path, caplog, keep):
+    before = run(sweep(trials=3))
+    batch = tmp_path / "s/trials/s/1-0.npy"
+    batch.write_bytes(batch.read_bytes()[:keep])
+    assert np.array_equal(run(sweep(trials=3)).min_sinr_db, before.min_sinr_db)
+    assert "1-0.npy is damaged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "difference"),
+    [
+        ({"seed": 1}, "seed is 0 there and 1 here"),
+        ({"trials": 3}, "trials is 2 there and 3 here"),
+        ({"vary": {"snr_db": [0, 20]}}, "vary.snr_db is"),
+        ({"settings": {"method": "sdr"}}, "settings.users is 8 there and unset here"),
+        ({"curves": {"b": {}, "a": {}}}, "curve_order is"),
+        ({"curves": {"a": {}, "b": {"noise": 2}}}, "curves.b.noise is unset there and 2 here"),
+    ],
+)
+def test_different_settings_are_refused_and_the_folder_is_untouched(run, tmp_path, changes, difference):
+    same = {"trials": 2, "curves": {"a": {}, "b": {}}}
+    run(sweep(**same))
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=f"different settings \\({difference}"):
+        run(sweep(**same | changes))
+    assert contents(tmp_path) == before
+
+
+def test_a_channel_file_may_move_but_not_change(run, tmp_path):
+    channel = np.random.default_rng(0).normal(size=(2, 4, 5)) + 1j
+    for name, values in {"old": channel, "moved": channel, "changed": channel + 1e-12}.items():
+        np.save(tmp_path / name, values)
+    run(sweep(settings={"channel": tmp_path / "old.npy"}, trials=2))
+    run(sweep(settings={"channel": tmp_path / "moved.npy"}, trials=2), progress=stop_after(0))
+    with pytest.raises(InputError, match=r"settings\.channel is sha256"):
+        run(sweep(settings={"channel": tmp_path / "changed.npy"}, trials=2))
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("results.csv", "mine", "no sweep.json says what made it"),
+        ("sweep.json", "{", "is damaged"),
+        ("sweep.json", "[]", "not from an mmfblocks sweep"),
+        ("sweep.json", '{"format": "mmfblocks-sweep", "version": 2}', "format version 2"),
+    ],
+)
+def test_files_of_another_origin_are_left_alone(run, tmp_path, name, text, cause):
+    (tmp_path / "s").mkdir()
+    (tmp_path / "s" / name).write_text(text)
+    with pytest.raises(InputError, match=cause):
+        run(sweep())
+    assert contents(tmp_path) == {tmp_path / "s" / name: text.encode()}
+
+
+def test_two_sweeps_do_not_share_a_folder_at_once(run):
+    with pytest.raises(InputError, match="another sweep is running"):
+        run(sweep(), progress=lambda *_: run(sweep()))
+
+
+def test_a_latency_is_timed_once_and_giving_it_repeats_the_numbers(run, tmp_path, monkeypatch):
+    def moving(**given):
+        settings = {"method": "tracked", "pilot_snr_db": 20} | given
+        return sweep(vary={"doppler": [10, 100]}, settings=settings, trials=2)
+
+    monkeypatch.setattr(latency, "_MOST_DESIGNS", 10)
+    with pytest.raises(KeyboardInterrupt):
+        run(moving(), progress=stop_after(1))
+    [[seconds], [same]] = json.loads((tmp_path / "s/sweep.json").read_text())["latencies"]["s"]
+    assert seconds == same > 0
+    monkeypatch.delattr(latency, "_time_designs")
+    resumed = run(moving())
+    assert np.array_equal(resumed.min_sinr_db, run(moving(latency=seconds), "given").min_sinr_db)
+    assert not np.array_equal(resumed.min_sinr_db, run(moving(latency=2 * seconds), "slower").min_sinr_db)
+
+
+def test_a_version_1_folder_resumes(run, tmp_path):
+    """Of two equal points only the first is stored, so the second shows that seeds keep their meaning."""
+    shutil.copytree(VERSION_1, tmp_path / "old")
+    results = run(load_sweep(VERSION_1 / "old.toml"))
+    stored = 10 * np.log10(np.load(VERSION_1 / "trials/old/0-0.npy")[..., 0].T)
+    assert np.array_equal(results.min_sinr_db[0], stored)
+    assert results.min_sinr_db[1] == pytest.approx(stored, abs=1e-4)
+    assert results.rows[1].latency_s == 0.004
