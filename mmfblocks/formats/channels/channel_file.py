@@ -113,7 +113,7 @@ class ChannelFile:
         self._check_size()
         self._block_length = max(1, _BLOCK_BYTES // (array.size // self._lengths[0] * _VALUE_BYTES))
         self.notes = list(array.notes)
-        self.warnings = list(self._doubts(array))
+        self.warnings = [*array.warnings, *self._doubts(array)]
         self._settle_missing()
 
     @property

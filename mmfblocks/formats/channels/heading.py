@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from mmfblocks.errors import InputError
-from mmfblocks.formats.channels.numbers import is_missing, is_number
+from mmfblocks.formats.channels.numbers import either_reading, is_missing, is_number
 from mmfblocks.formats.channels.text import Row
 from mmfblocks.formats.channels.variables import find_pairs
 
@@ -88,17 +88,19 @@ def _pick_header(above: list[Row], first_data: Row) -> Row | None:
 
 
 def _is_sparse_data(row: Row, model: Row, header: Row | None) -> bool:
-    """A row with few numbers is data all the same if it has no text where the model row has a number."""
-    if row.is_comment or any(
-        is_text(a) and not is_text(b) for a, b in zip(row.cells, model.cells, strict=False)
-    ):
+    """Whether a row with few numbers, just above the model row, is data with gaps or damage and no title."""
+    if row.is_comment:
+        return False
+    below_header = header is not None and header.line < row.line
+    numbers = [either_reading(cell) for cell in row.cells if is_number(cell)]
+    if (numbers and below_header) or any(isinstance(number, complex) for number in numbers):
+        return True
+    if any(is_text(a) and not is_text(b) for a, b in zip(row.cells, model.cells, strict=False)):
         return False
     if not any(map(is_text, row.cells)):
         return any(cell.strip("-–—") for cell in row.cells)  # Dashes alone are a rule, or a row of units.
-    labelled_gaps = any(cell and not is_text(cell) for cell in row.cells) or (
-        header and header.line < row.line
-    )
-    return len(row.cells) == len(model.cells) and bool(labelled_gaps)
+    has_values = any(cell and not is_text(cell) for cell in row.cells)
+    return len(row.cells) == len(model.cells) and (has_values or below_header)
 
 
 def _names(header: Row | None, data: list[Row]) -> list[str]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from mmfblocks.errors import InputError
 from mmfblocks.formats.channels.table_options import Decimal
 
+_CELLS_TO_SHOW_THOUSANDS = 2000
 _MISSING = re.compile(r"|[-–—?.]|n/?a|null|none|<na>|#n/?[av]|#[^\W\d]+(/0)?[!?]", re.IGNORECASE)
 _HEADING = re.compile(r"(im|i|j)\d*", re.IGNORECASE)
 _PLAIN = str.maketrans("−–‐’", "---'")
@@ -56,13 +57,16 @@ class Notation:
         imaginary = self._real(parts["sign"] + (parts["before"] or parts["after"] or "1").strip())
         return None if real is None or imaginary is None else complex(real, imaginary)
 
-    def parse_plain(self, cells: list[str]) -> list[float] | None:
-        """A quick way through a row of ordinary real numbers. None if it holds anything else."""
-        text = "\n".join(cells)
-        if "_" in text or (self.decimal == "comma" and "." in text):
+    def parse_plain(self, cells: list[str], as_complex: bool) -> list[float] | None:
+        """A quick way through a row of ordinary numbers (complex: re, im, re, im). None for any other."""
+        text = "\n".join(cells).replace("i", "j")
+        if "_" in text or text.count("(") != text.count("j)") or (self.decimal == "comma" and "." in text):
             return None
+        plain = (text.replace(",", ".") if self.decimal == "comma" else text).split("\n")
         try:
-            return list(map(float, cells if self.decimal == "point" else text.replace(",", ".").split("\n")))
+            if as_complex:
+                return [part for value in map(complex, plain) for part in (value.real, value.imag)]
+            return list(map(float, plain))
         except ValueError:
             return None
 
@@ -99,21 +103,18 @@ def find_notation(cells: Iterable[tuple[int, str]], delimiter: str) -> Notation:
     doubtful: tuple[int, str] | None = None
     seen_since = 0
     for line, cell in cells:
+        seen_since += decimal is not None
+        if seen_since > _CELLS_TO_SHOW_THOUSANDS:
+            break
+        if ("." not in cell and "," not in cell) or is_missing(cell):
+            continue
         point, comma = POINT.parse(cell), COMMA.parse(cell)
         if (point is None) != (comma is None):
             decimal = decimal or ("point" if comma is None else "comma")
             if "." in cell and "," in cell:
                 return Notation(decimal)
-        elif (
-            point != comma
-            and not is_missing(cell)
-            and "nan" not in cell.lower()
-            and ("," in cell or delimiter in ";\t")
-        ):
+        elif point is not None and ("," in cell or delimiter in ";\t"):
             doubtful = doubtful or (line, cell)
-        seen_since += decimal is not None
-        if seen_since > 2000:
-            break
     if decimal is None and doubtful:
         raise InputError(
             f"line {doubtful[0]}: {doubtful[1]!r} may have a decimal mark or a thousands mark: "

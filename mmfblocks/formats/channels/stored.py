@@ -34,6 +34,7 @@ class StoredArray:
     """The names of the axes, where the file has them."""
     notes: tuple[str, ...] = ()
     """What the reader decided or left out."""
+    warnings: tuple[str, ...] = ()
     locate: Callable[[tuple[int, ...]], str] | None = None
     """The place of a value in the file's own terms, such as a line and a column."""
     content: str = ""

@@ -19,6 +19,7 @@ from mmfblocks.formats.channels.text import DELIMITERS, Row, TextFile, open_text
 
 _SAMPLE_ROWS = 1000
 _SAMPLE_CELLS = 20_000
+_NUMBER_START = re.compile(r"[(+.-]*\d")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|std)\W*", re.IGNORECASE)
 
 
@@ -91,6 +92,7 @@ class _Table:
             read=placed.values.__getitem__,
             labels=placed.labels,
             notes=(self._summary(notation), *placed.notes),
+            warnings=tuple(self._doubts()),
             locate=locate,
         )
 
@@ -119,16 +121,29 @@ class _Table:
     def _is_remark(self, row: Row) -> bool:
         """Text without a number, such as a footnote, or a row of totals."""
         first = next(filter(None, row.cells))
-        if first[0] in "+-.0123456789" and len(row.cells) >= len(self._names):
+        if _NUMBER_START.match(first) and len(row.cells) >= len(self._names):
             return False
         if _SUMMARY.fullmatch(first):
             return True
         if any(map(looks_numeric, row.cells)):
             return False
-        too_short = len(row.cells) < len(self._names)
-        return (
-            is_text(first) if too_short else any(either_reading(row.cells[c]) is None for c in self._columns)
-        )
+        if len(row.cells) < len(self._names):
+            return is_text(first)
+        cells = [row.cells[column] for column in self._columns]
+        is_full = len(cells) > 1 and all(cells)
+        return not is_full and any(either_reading(cell) is None for cell in cells)
+
+    def _doubts(self) -> Iterator[str]:
+        """A first row of whole numbers above fractions may be column numbers, a size, or data."""
+        header, data = self._heading.header, self._heading.data
+
+        def is_whole(row: Row) -> bool:
+            return all(cell.isdigit() for column in self._columns for cell in row.cells[column : column + 1])
+
+        if header and is_whole(header):
+            yield f"line {header.line} was read as a header: if it is data, write its first number with .0"
+        elif not header and data[1:] and is_whole(data[0]) and not any(map(is_whole, data[1:])):
+            yield f"line {data[0].line} was read as data: if it is a header, delete it"
 
     def _check_width(self, row: Row) -> None:
         width = len(self._names)
@@ -148,7 +163,7 @@ class _Table:
 
     def _parse(self, row: Row, notation: Notation) -> list[float]:
         cells = [row.cells[column] for column in self._columns]
-        if not self._complex_cells and (plain := notation.parse_plain(cells)):
+        if plain := notation.parse_plain(cells, self._complex_cells):
             return plain
         numbers: list[float] = []
         for column, cell in zip(self._columns, cells, strict=True):

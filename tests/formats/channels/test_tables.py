@@ -141,6 +141,10 @@ REFUSED = [
     ("snapshot,user,h0,h1\n0,0,1i,2i\n0,0,3i,4i\n", "line 3 repeats"),
     ("snapshot,user,h0,h1\n0,0,1i,2i\n,1,3i,4i\n", "line 3.*needs its snapshot"),
     ("snapshot,user,h0,h1\n0,0,1i,2i\n1,1,3i,4i\n", "a row that the table lacks"),
+    ("re0,im0\n01. Feb,2\n3,4\n", "line 2.*'01. Feb' is not a number"),
+    ("x,y,2i\n1i,3i,1i\n2i,3i,1i\n", "line 1.*'x' is not a number"),
+    (CELLS + "lost,lost\n", "line 4.*'lost' is not a number"),
+    (CELLS.replace("6+0.5i", "(6)"), "minus sign"),
     (HEADER, "no row of numbers"),
     ("", "it is empty"),
 ]
@@ -190,3 +194,11 @@ def test_what_numpy_writes_reads_back_exactly(tmp_path_factory, shape, scale, de
     if comma and delimiter != ",":
         path.write_text(path.read_text().replace(".", ","))
     np.testing.assert_array_equal(open_channel(path)[0], channel)
+
+
+@pytest.mark.parametrize(("first", "users", "verdict"), [("1,2", 3, "a header"), ("7,9", 4, "data")])
+def test_a_first_row_of_whole_numbers_is_warned_of(tmp_path, first, users, verdict):
+    (tmp_path / "h.csv").write_text(f"{first}\n{CELLS}")
+    channel = open_channel(tmp_path / "h.csv")
+    assert channel.shape[1] == users
+    assert f"line 1 was read as {verdict}" in channel.warnings[0]
