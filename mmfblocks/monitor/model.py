@@ -125,6 +125,7 @@ class Setting(msgspec.Struct, frozen=True):
     value: Any
     unit: str
     help: str
+    choices: tuple[str, ...] = ()
 
 
 class Telemetry(msgspec.Struct, frozen=True, kw_only=True):

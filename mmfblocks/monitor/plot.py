@@ -1,10 +1,12 @@
 """The two homes of the matplotlib figure: a file, and a window. Importing this loads no matplotlib."""
 
 import contextlib
+import importlib
 import os
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import msgspec
@@ -18,7 +20,6 @@ from .ticker import Ticker
 
 _FORMATS = ("png", "svg", "pdf")
 _WINDOW_SECONDS = 0.25
-_PRELOAD_AFTER_SECONDS = 0.3
 
 
 def open_plot(feed: Feed, plot: bool | Path | str) -> "SavedPlot | Window":
@@ -33,10 +34,12 @@ class SavedPlot:
         if self._format not in _FORMATS:
             raise InputError(f"cannot save the plot as {path}: the name must end in .png, .svg or .pdf")
         check_writable(path)
-        self._ticker = Ticker("monitor plot", 0.1, self._preload)
+        # matplotlib loads while the blocks start up. Later it would disturb the run, or delay Ctrl-C.
+        self._loading = threading.Thread(target=importlib.import_module, args=(".figure", __package__))
+        self._loading.start()
 
     def close(self) -> None:
-        self._ticker.close(30.0)  # the import that is under way
+        self._loading.join()
         update = self._feed.since()
         if update.telemetry is None or not update.telemetry.elapsed:
             return  # nothing ran, so an earlier picture is worth more
@@ -46,12 +49,6 @@ class SavedPlot:
         view.draw(update)
         with atomic_write(self._path) as file:
             view.figure.savefig(file, format=self._format)
-
-    def _preload(self) -> None:
-        """matplotlib loads during the run, where it delays neither the first design nor Ctrl-C."""
-        telemetry = self._feed.telemetry
-        if telemetry is not None and telemetry.elapsed > _PRELOAD_AFTER_SECONDS:
-            from . import figure  # noqa: F401
 
 
 class Window:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import msgspec
 
+from mmfblocks.design import METHODS
 from mmfblocks.runtime import BlockStatus, Flowgraph
 
 from .model import Alarm, BlockLoad, Link, Meter, Point, Setting, Telemetry, Trend, Update
@@ -17,6 +18,7 @@ from .words import harmless
 STALE_SECONDS = 2.0
 
 _RATE_SECONDS = 2.0
+_CHOICES = {"method": tuple(METHODS), "when_stale": ("hold", "mute")}
 
 Statuses = Mapping[str, BlockStatus]
 
@@ -126,7 +128,8 @@ def live_settings(statuses: Statuses) -> dict[str, Setting]:
         for name, described in status.settings.items():
             if name not in settings or settings[name].value is None:
                 value = msgspec.to_builtins(described["value"], enc_hook=str)
-                settings[name] = Setting(value, described["unit"], described["help"])
+                choices = _CHOICES[name] if value in _CHOICES.get(name, ()) else ()
+                settings[name] = Setting(value, described["unit"], described["help"], choices)
     return settings
 
 
