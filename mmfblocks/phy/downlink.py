@@ -89,7 +89,9 @@ def _estimate_user(sounding: Sounding, user: int, samples: Complex, antenna_powe
         offset += _residual_offset(derotate(burst, offset).reshape(repeats, length))
         symbols = derotate(burst, offset).reshape(repeats, length)
         average = symbols.mean(axis=0)
-        gains, model = _fit(average, codes)
+        gains, model = _fit(
+            average, codes, derotate(np.ones_like(burst), offset).reshape(repeats, -1).mean(axis=0)
+        )
         # The mean above took some of the data's with it. What the model leaves gives the true DC offset.
         burst = burst - derotate((symbols - model).ravel(), -offset).mean()
     signal = power(model).mean()
@@ -132,17 +134,19 @@ def _residual_offset(symbols: Complex) -> float:
     return float(np.angle(np.vdot(early.sum(axis=0), late.sum(axis=0)))) / (2 * np.pi * early.size)
 
 
-def _fit(symbol: Complex, codes: Complex) -> tuple[Complex, Complex]:
-    """Alternating least squares for symbol ≈ g ⊛ (codes @ gains) with ‖g‖ = 1: the gains, and the model."""
+def _fit(symbol: Complex, codes: Complex, dc: Complex) -> tuple[Complex, Complex]:
+    """Alternating least squares for symbol ≈ g ⊛ (codes @ gains) with ‖g‖ = 1: the gains, and the model.
+
+    Any multiple of `dc`, which is how a constant appears in the symbol, is fitted too and left out.
+    """
     shifts = (np.arange(len(codes))[:, None] - _TAPS) % len(codes)
     gains = (symbol.conj() @ codes).conj() / len(codes)
-    taps = (_TAPS == 0).astype(complex)
     for _ in range(_ROUNDS):
-        delayed = (codes @ gains)[shifts]
-        taps = np.linalg.lstsq(delayed, symbol, rcond=None)[0]
-        if not taps.any():
+        basis = np.column_stack([(codes @ gains)[shifts], dc])
+        solution = np.linalg.lstsq(basis, symbol, rcond=None)[0]
+        if not (taps := solution[:-1]).any():
             break
-        residual = np.fft.fft(symbol - delayed @ taps)
+        residual = np.fft.fft(symbol - basis @ solution)
         scale = np.linalg.norm(taps) * np.exp(1j * np.angle(taps[_TAPS == 0]))
         gains, taps = gains * scale, taps / scale
         # A gradient step, as solving for the gains would cost antennas³.
