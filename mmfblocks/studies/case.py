@@ -126,7 +126,7 @@ def _settle_sizes(values: dict[str, Any], recorded_shape: tuple[int, int] | None
         values["users"] = groups * whole_number(
             values.pop("users_per_group"), "users_per_group", 1, MAX_USERS
         )
-    elif isinstance(groups, list):
+    elif isinstance(groups, list) and not recorded_shape:
         values.setdefault("users", len(groups))
     defaults = recorded_shape or (Case.users, Case.antennas)
     for name, default, most in zip(("users", "antennas"), defaults, (MAX_USERS, MAX_ANTENNAS), strict=True):

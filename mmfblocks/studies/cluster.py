@@ -1,12 +1,11 @@
 """Tasks on a Dask cluster. Dask itself runs a lost worker's tasks again."""
 
 import logging
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any
 
 from mmfblocks.errors import InputError
-
-from .tasks import perform
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 1.0
@@ -29,7 +28,7 @@ class DaskCluster:
 
     def submit(self, task: bytes) -> None:
         self._require_scheduler()
-        self._running.add(self._executor.submit(perform, task))
+        self._running.add(self._executor.submit(_portable_perform(), task))
 
     def collect(self) -> list[bytes]:
         done, self._running = wait(self._running, _POLL_SECONDS, FIRST_COMPLETED)
@@ -39,11 +38,17 @@ class DaskCluster:
         except Exception as error:
             raise ConnectionError(
                 f"the Dask cluster at {self._address} failed a task ({type(error).__name__}: {error}); "
-                "its scheduler and workers all need this release of mmfblocks"
+                "every worker needs this release of mmfblocks"
             ) from error
 
     def close(self) -> None:
-        self._client.close()
+        # A client that has lost its scheduler logs a traceback when it stops trying to reconnect.
+        noisy = logging.getLogger("distributed.client")
+        was_disabled, noisy.disabled = noisy.disabled, True
+        try:
+            self._client.close()
+        finally:
+            noisy.disabled = was_disabled
 
     def _count_threads(self) -> None:
         """Workers may come and go."""
@@ -64,6 +69,17 @@ class DaskCluster:
         return ConnectionError(f"lost the Dask scheduler at {self._address}; finished trials are kept")
 
 
+def _portable_perform() -> Callable[[bytes], bytes]:
+    """A nested function travels by value, so a worker without mmfblocks fails the task and does not crash."""
+
+    def trials(task: bytes) -> bytes:
+        from mmfblocks.studies.tasks import perform
+
+        return perform(task)
+
+    return trials
+
+
 def _connect(address: str) -> Any:
     # Given no address, Dask would start a cluster of its own.
     if not isinstance(address, str) or not address.strip():
@@ -72,10 +88,15 @@ def _connect(address: str) -> Any:
         import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'mmfblocks[dask]'") from None
-    client: Any = distributed.Client
+    # Made in two steps, because a client that failed to start must still be closed, or it hangs at exit.
+    client: Any = object.__new__(distributed.Client)
     try:
-        return client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
+        client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError, OSError) as error:
+        client.close()
+        if isinstance(error, OSError):
+            raise ConnectionError(
+                f"no Dask scheduler answered at {address} in {_CONNECT_SECONDS} s"
+            ) from None
         raise InputError(f"cannot use the scheduler address {address!r}: {error}") from None
-    except OSError:
-        raise ConnectionError(f"no Dask scheduler answered at {address} in {_CONNECT_SECONDS} s") from None
+    return client

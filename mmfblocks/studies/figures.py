@@ -44,6 +44,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^Dv<>"
 _DASHES = ("-", "--", "-.")
 _LOG_SCALE_SPAN = 50
+_CHARACTERS_ACROSS = 70
 
 
 def draw(sweep: Sweep, rows: list[Row]) -> Figure:
@@ -81,7 +82,7 @@ def _plot_curves(panels: list[Axes], sweep: Sweep, rows: list[Row]) -> list[Line
         if any(math.isfinite(row.bound_db) for row in first):
             style = {"color": colour, "linestyle": ":", "linewidth": 1.4, "zorder": 3}
             label = _bound_label(sweep, family, several)
-            lines.append(_plot(panels[0], first, "bound", style | {"label": label}))
+            lines.append(_plot(panels[0], sweep, first, "bound", style | {"label": label}))
         for place, curve in enumerate(family):
             own = rows[curve :: len(sweep.curves)]
             style = {
@@ -92,9 +93,9 @@ def _plot_curves(panels: list[Axes], sweep: Sweep, rows: list[Row]) -> list[Line
                 "markersize": 4.5,
                 "label": _curve_label(own),
             }
-            lines.append(_plot(panels[0], own, "min_sinr", style))
+            lines.append(_plot(panels[0], sweep, own, "min_sinr", style))
             for panel in panels[1:]:
-                _plot(panel, own, "gap", style)
+                _plot(panel, sweep, own, "gap", style)
     return lines
 
 
@@ -109,8 +110,8 @@ def _families(sweep: Sweep) -> list[list[int]]:
     return list(families.values())
 
 
-def _plot(panel: Axes, rows: list[Row], quantity: str, style: dict[str, Any]) -> Line2D:
-    values = [row.value for row in rows]
+def _plot(panel: Axes, sweep: Sweep, rows: list[Row], quantity: str, style: dict[str, Any]) -> Line2D:
+    values = sweep.values
     x = np.array(values if _are_numbers(values) else range(len(rows)))
     order = np.argsort(x)
     mean, margin = (
@@ -118,7 +119,9 @@ def _plot(panel: Axes, rows: list[Row], quantity: str, style: dict[str, Any]) ->
     )
     if _are_numbers(values) and len(rows) > 1:
         panel.fill_between(x[order], mean - margin, mean + margin, color=style["color"], alpha=0.15, lw=0)
-    else:  # No line joins categories.
+    else:  # No line joins categories, and their curves stand side by side.
+        if not _are_numbers(values):
+            x = x + 0.6 * ((sweep.curves.index(rows[0].curve) + 0.5) / len(sweep.curves) - 0.5)
         style = style | {"linestyle": "none", "marker": style.get("marker", "_"), "markersize": 7}
         panel.errorbar(x, mean, margin, fmt="none", ecolor=style["color"], elinewidth=0.8, capsize=3)
     return panel.plot(x[order], mean, markerfacecolor="none", **style)[0]
@@ -166,7 +169,9 @@ def _caption(sweep: Sweep) -> str:
 def _label_values(panel: Axes, setting: str, values: list[Any]) -> None:
     label = _AXIS_LABELS.get(setting, setting.replace("_", " ").capitalize())
     if not _are_numbers(values):
-        panel.set_xticks(range(len(values)), [str(value) for value in values])
+        names = [str(value) for value in values]
+        crowded = len(names) * max(map(len, names)) > _CHARACTERS_ACROSS
+        panel.set_xticks(range(len(names)), names, rotation=20 * crowded, ha="right" if crowded else "center")
         panel.set_xlim(-0.5, len(values) - 0.5)
         label = label.removesuffix(" (W)")
     elif not setting.endswith("_db") and 0 < _LOG_SCALE_SPAN * min(values) <= max(values):

@@ -16,6 +16,8 @@ from mmfblocks.formats.channels import ChannelFile, open_channel
 
 from .case import MODELS, check_name
 
+_SELECTORS = ("variable", "snapshots", "users", "antennas")
+
 
 class Recording:
     """Snapshots, known by a digest of their values: a file may move, but not change, under a sweep."""
@@ -29,6 +31,8 @@ class Recording:
         self.count, users, antennas = self._snapshots.shape
         self.shape = users, antennas
         self.label = self._snapshots.path.name if isinstance(self._snapshots, ChannelFile) else "array"
+        if parts := [f"{name} {options[name]}" for name in _SELECTORS if name in options]:
+            self.label += f" ({', '.join(parts)})"
         digest, energy = hashlib.sha256(repr((self.shape, normalise)).encode()), 0.0
         for number, snapshot in enumerate(self._snapshots):
             _require_every_user(snapshot, f"{self.label}, snapshot {number}")

@@ -33,6 +33,7 @@ SNAPSHOTS = np.ones((3, 4, 5), complex)
         ({"settings": {"channel": "rician", "angles": [0, 10]}}, "each of the 4 users"),
         ({"settings": {"channel": {"file": "h.npy", "axis": "x"}}}, "did you mean 'axes'"),
         ({"settings": {"channel": SNAPSHOTS, "doppler": 1}}, "needs a channel model"),
+        ({"settings": {"channel": SNAPSHOTS, "groups": [0, 1]}}, r"one label per user \(4\)"),
         ({"settings": {"channel": SNAPSHOTS, "users": 6}}, "the channel has 4"),
         ({"settings": {"channel": SNAPSHOTS * [[1], [0], [1], [1]]}}, "snapshot 0: user 1"),
         ({"settings": {"channel": SNAPSHOTS}, "trials": 4}, "array has 3"),
