@@ -13,7 +13,7 @@ from mmfblocks.errors import InputError
 
 if TYPE_CHECKING:
     from mmfblocks.blocks.transmitter import Transmitter
-    from mmfblocks.runtime import Block, Flowgraph
+    from mmfblocks.runtime import Block
 
 _OUT = "To a radio (ADDRESS is tcp://HOST:PORT, then options such as ,pub,tags,connect)"
 _IN = "From a testbed"
@@ -192,8 +192,8 @@ class RadioOptions:
             sink = WeightsSink(self.weights_out, name="weights_out", **staleness, **_limits(graph.precoder))
             graph.connect(graph.designer, sink)
 
-    def summary(self, graph: "Flowgraph") -> dict[str, Any]:
-        """{"radio": each radio block's report by its name}, or nothing if there are none."""
+    def summary(self, graph: "Transmitter") -> dict[str, Any]:
+        """Additions to the graph's summary: each radio block's report, and the samples that none took."""
         from mmfblocks.runtime.settings import plain
 
         ours = [block.name for block in graph.blocks if ".blocks.radio." in type(block).__module__]
@@ -201,7 +201,10 @@ class RadioOptions:
         figures = {
             name: {key: plain(value) for key, value in each.items()} for name, each in reports.items() if each
         }
-        return {"radio": figures} if figures else {}
+        dropped = sum(each.get("samples_dropped", 0) for each in figures.values())
+        return (
+            {"radio": figures, "samples_lost": graph.summary()["samples_lost"] + dropped} if figures else {}
+        )
 
     @staticmethod
     def lines(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -20,6 +20,7 @@ __all__ = ["StreamDecoder", "StreamFrame", "Tag", "encode_frame", "uhd_time"]
 
 ITEM = np.dtype("<c8")
 MAX_TAGS = 10_000
+_LARGEST_VALUE = 1e15  # Powers of larger ones overflow single precision. Random bytes soon exceed it.
 _MAGIC, _VERSION = b"\xf0\x5f", 1
 _HEADER = struct.Struct("<2sBQQ")
 
@@ -112,8 +113,8 @@ class StreamDecoder:
                 f"{len(values)} complex values are no whole number of items of {self._vlen}: "
                 f"set vlen={self._vlen} on the sender (its own divides {self._common_length})"
             )
-        if not np.isfinite(values.view(np.float32)).all():
-            raise InputError("the samples hold NaN or infinity: set the sender's type to complex")
+        if not np.abs(values.view(np.float32)).max(initial=0) < _LARGEST_VALUE:
+            raise InputError("the samples hold NaN or absurd values: set the sender's type to complex")
         return values.reshape(-1, self._vlen)
 
 

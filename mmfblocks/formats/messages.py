@@ -15,6 +15,7 @@ __all__ = ["Report", "pack_array", "read_report", "unpack_array", "unpack_reques
 
 VERSION = 1
 MAX_MESSAGE_BYTES = wire.MAX_HEADER_BYTES
+_MAX_LISTED = 2**20
 _BINARY_TYPES = ("<c8", "<c16")
 
 Complex = NDArray[np.complex128]
@@ -105,6 +106,9 @@ def _noise(noise: Any, users: int) -> NDArray[np.float64] | None:
 
 
 def _numbers(value: Any, name: str, kinds: str) -> NDArray[Any]:
+    rows = value if isinstance(value, list | tuple) else ()
+    if len(rows) > _MAX_LISTED or sum(len(row) for row in rows if isinstance(row, list)) > _MAX_LISTED:
+        raise InputError(f"{name} lists more than {_MAX_LISTED} numbers")
     if not _is_numeric(value, depth=2):
         raise InputError(f"{name} must be numbers, in a list or a list of rows")
     try:

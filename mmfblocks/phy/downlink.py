@@ -118,7 +118,7 @@ def _acquire(samples: Complex, codes: Complex, repeats: int) -> tuple[int, float
     nearby = derotate(samples[first : peak + GUARD + _SEARCH + length * repeats], offset)
     # Row d is the sum of the repeats if they start at d. The true start puts it in the span of the codes.
     candidates = sliding_window_view(nearby, length * repeats).reshape(-1, repeats, length).sum(axis=1)
-    captured = power(candidates @ codes.conj()).sum(axis=1)
+    captured = power(candidates.conj() @ codes).sum(axis=1)
     return first + int(np.argmax(captured)), offset
 
 
@@ -141,6 +141,7 @@ def _fit(symbol: Complex, codes: Complex, dc: Complex) -> tuple[Complex, Complex
     """
     shifts = (np.arange(len(codes))[:, None] - _TAPS) % len(codes)
     gains = (symbol.conj() @ codes).conj() / len(codes)
+    centring = np.exp(-2j * np.pi * np.fft.fftfreq(len(codes)) * _TAPS[0])
     for _ in range(_ROUNDS):
         basis = np.column_stack([(codes @ gains)[shifts], dc])
         solution = np.linalg.lstsq(basis, symbol, rcond=None)[0]
@@ -150,7 +151,10 @@ def _fit(symbol: Complex, codes: Complex, dc: Complex) -> tuple[Complex, Complex
         scale = np.linalg.norm(taps) * np.exp(1j * np.angle(taps[_TAPS == 0]))
         gains, taps = gains * scale, taps / scale
         # A gradient step, as solving for the gains would cost antennas³.
-        response = np.exp(-2j * np.pi * np.outer(np.fft.fftfreq(len(codes)), _TAPS)) @ taps
+        response = np.fft.fft(taps, len(codes)) * centring
         matched = np.fft.ifft(residual * response.conj())
-        gains += (matched.conj() @ codes).conj() / (len(codes) * power(response).max())
+        step = (matched.conj() @ codes).conj() / (len(codes) * power(response).max())
+        gains += step
+        if power(step).sum() < 0.01 * power(residual).mean() / len(codes) ** 2:  # far under the noise
+            break
     return gains, (codes @ gains)[shifts] @ taps

@@ -20,6 +20,7 @@ from mmfblocks.runtime.settings import whole
 from .buffer import Samples
 from .estimator import MAX_PERIOD, WindowEstimator
 
+_MAX_ANTENNAS = 1024  # beyond that a burst would not fit a message
 _MARGIN = 128  # samples for which a window runs on after the last burst in it, so that a delay may drift
 _NOISE_MEMORY = 9  # soundings
 
@@ -37,6 +38,8 @@ class _DownlinkPilots(PowerLimited):
     )
 
     def validate(self) -> None:
+        if self.antennas > _MAX_ANTENNAS:
+            raise InputError(f"downlink pilots serve up to {_MAX_ANTENNAS} antennas, not {self.antennas}")
         self.antenna_count = self.antennas
         super().validate()
         if self.samples_per_period < 2 * self.burst_length:

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from mmfblocks.blocks.kinds import SAMPLES
+from mmfblocks.errors import InputError
 from mmfblocks.phy.sounding import Sounding
 from mmfblocks.runtime import Input, Message
+from mmfblocks.runtime.links import WINDOW_MESSAGES
 
 from .buffer import SampleBuffer, Samples
 from .snapshots import MeasuredChannel
 
 MAX_PERIOD = 2**20
+_MAX_WINDOW_VALUES = 2**25
 
 
 class WindowEstimator(MeasuredChannel):
@@ -34,29 +37,34 @@ class WindowEstimator(MeasuredChannel):
 
     def start(self) -> None:
         super().start()
+        streams, window, _ = self.layout()
+        if streams * window > _MAX_WINDOW_VALUES:
+            raise InputError(
+                f"{streams} streams of {window} samples a period are over {_MAX_WINDOW_VALUES} values"
+            )
         self._buffer = SampleBuffer()
         self._sounding = Sounding.silence(self.users, self.antennas)
         self._rested_at = 0.0
         self._skipped = 0
 
     def work(self, frame: Message) -> Iterator[Message]:
-        streams, window, period = self.layout()
-        if frame.data.shape[1] != streams:
-            self.refuse(f"received {frame.data.shape[1]} streams, not {streams}")
-            return
-        self._buffer.append(frame.data)
+        self._collect(frame)
+        window = self.layout()[1]
         while len(self._buffer) >= window and not self.is_done:
-            # Against the clock, estimating takes half the time at most, so that the radio is not held up.
-            if (began := time.monotonic()) < self._rested_at and not self.runner.lockstep:
-                self._skipped += 1
-                self._buffer.drop(period)
-                continue
+            if not self.runner.lockstep:
+                self._catch_up()
+                if time.monotonic() < self._rested_at:
+                    return
+            began = time.thread_time()
             sounding, advance = self.estimate(self._buffer.peek(window))
             self._buffer.drop(advance)
-            self._rested_at = 2 * time.monotonic() - began
+            # Against the clock, estimating takes half a core at most, so that the samples keep flowing.
+            self._rested_at = time.monotonic() + time.thread_time() - began
             if sounding is not None and self._tell(sounding):
                 error_variance = np.repeat(sounding.error_variance[:, None], self.antennas, axis=1)
                 yield self.snapshot(sounding.channel, error_variance=error_variance, **self.tags(sounding))
+            if not self.runner.lockstep:
+                return
 
     def report(self) -> dict[str, Any]:
         sounding = self._sounding
@@ -70,6 +78,23 @@ class WindowEstimator(MeasuredChannel):
             "carrier_offset_hz": sounding.carrier_offset * self.runner.sample_rate,
             "soundings_skipped": self._skipped,
         }
+
+    def _collect(self, frame: Message) -> None:
+        if frame.data.shape[1] == self.layout()[0]:
+            self._buffer.append(frame.data)
+        else:
+            self.refuse(f"received {frame.data.shape[1]} streams, not {self.layout()[0]}")
+
+    def _catch_up(self) -> None:
+        """Take all that waits, and pass over every whole window but the newest."""
+        for _ in range(WINDOW_MESSAGES):
+            if (frame := self.received.read(0)) is None:
+                break
+            self._collect(frame)
+        _, window, period = self.layout()
+        behind = (len(self._buffer) - window) // period
+        self._buffer.drop(behind * period)
+        self._skipped += behind
 
     def _tell(self, sounding: Sounding) -> bool:
         self._sounding = sounding

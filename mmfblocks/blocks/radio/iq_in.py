@@ -1,5 +1,7 @@
 """Samples in, from stock gr-zeromq sinks or srsRAN's virtual radio."""
 
+import contextlib
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
@@ -21,6 +23,7 @@ from .sockets import Inbox
 _SINKS = {"pull": "push_sink", "sub": "pub_sink", "req": "rep_sink"}
 _MAX_LEAD = 2**20  # samples by which one stream's sender may run ahead of another's
 _IDLE_SECONDS = 0.05
+_QUIET_SECONDS, _FAREWELL_SECONDS = 0.3, 1.5
 _LOSS_ALARM_SECONDS = 5.0
 
 
@@ -70,6 +73,19 @@ class IqSource(Block):
                 self.runner.wait(_IDLE_SECONDS, [socket for port in hungry for socket in port.inbox.watched])
             yield None
 
+    def flush(self) -> None:
+        """Read on for a moment. In a closed loop, the peer cannot take our last samples until we take its."""
+        deadline = time.monotonic() + _FAREWELL_SECONDS
+        watched = [socket for port in self._links for socket in port.inbox.watched]
+        while (
+            self.runner.finishing
+            and time.monotonic() < deadline
+            and self.runner.wait(_QUIET_SECONDS, watched)
+        ):
+            for port in self._links:
+                with contextlib.suppress(InputError):
+                    port.inbox.take()
+
     def stop(self) -> None:
         for port in self._links:
             port.inbox.close()
@@ -100,7 +116,8 @@ class IqSource(Block):
         # After its first sample, UHD sends rx_time only when it has overflowed or retuned.
         overflows = sum(tag.key == "rx_time" and tag.offset > 0 for tag in frame.tags)
         if frame.lost or overflows:
-            self._lost, self._overflows = self._lost + frame.lost, self._overflows + overflows
+            self._lost = min(self._lost + frame.lost, 2**62)  # a forged offset must not overflow a report
+            self._overflows += overflows
             cause = f"the sender has lost {self._lost:,} samples, and overflowed {self._overflows:,} times"
             self.alarm("lost", cause, seconds=_LOSS_ALARM_SECONDS)
         if len(self._links) > 1 and frame.lost:

@@ -1,5 +1,6 @@
 """Waiting for a peer that may be late, slow or gone."""
 
+import math
 import time
 
 from mmfblocks.runtime import Block
@@ -32,11 +33,11 @@ class Patience:
 
     def see_off(self, courier: Courier) -> None:
         """Wait until all that was sent has left. Twice, as ZeroMQ holds a few bytes where nothing shows."""
-        earlier = None
-        while (outstanding := courier.outstanding()) or earlier != 0:
-            if outstanding != earlier:
+        earlier = math.inf
+        while (outstanding := courier.outstanding()) or earlier:
+            if outstanding < earlier < math.inf:
                 self.progress()
-            elif not self.waiting():
+            elif outstanding and not self.waiting():
                 return
             earlier = outstanding
             self._block.runner.wait(_SETTLE_SECONDS)

@@ -57,8 +57,8 @@ class UplinkEstimator(WindowEstimator):
             Address.parse(self.calibration_address, MESSAGES_IN)
 
     def start(self) -> None:
-        super().start()
         self._format, self._gains, self._calibrations = self._frame(), self._calibration_setting(), 0
+        super().start()
         self._inbox = None
         if self.calibration_address is not None:
             self._inbox = Inbox(self.runner.network, Address.parse(self.calibration_address, MESSAGES_IN))

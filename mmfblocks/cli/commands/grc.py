@@ -47,8 +47,14 @@ def examples(folder: Annotated[Path, typer.Argument(help="Where to put them.")] 
         say(f"Wrote {shutil.copyfile(file, target)}")
 
 
+def _help_by_default(context: typer.Context) -> None:
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
 def register(app: typer.Typer) -> None:
     group = typer.Typer(help="Blocks and examples for GNU Radio Companion.")
+    group.callback(invoke_without_command=True)(_help_by_default)
     group.command()(install)
     group.command()(examples)
     app.add_typer(group, name="grc")

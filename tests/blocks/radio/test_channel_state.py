@@ -1,5 +1,8 @@
 """Channel state in, as matrices and as pilots, and precoders out."""
 
+import json
+from contextlib import ExitStack
+
 import h5py
 import msgpack
 import numpy as np
@@ -10,7 +13,7 @@ import mmfblocks as mmf
 from mmfblocks.formats import pmt
 from mmfblocks.formats.messages import pack_array
 from mmfblocks.phy.uplink import wifi_training
-from tests.peers import alarm, peer, report
+from tests.peers import alarm, mmfblocks, peer, report
 from tests.waiting import until
 
 CHANNEL = np.array([[1 + 2j, 3j, -0.5], [0.25, 2 - 1j, 1j]])
@@ -192,18 +195,33 @@ def argos(shared):
     return samples, np.load(shared / "channels" / "argos.npy")
 
 
-@pytest.mark.parametrize("cut", [0, 100, 1500])
-def test_the_uplink_estimator_follows_measured_pilots_and_names_the_silent_user(argos, cut):
+@pytest.mark.parametrize("delay", [0, 68, 100])
+def test_the_uplink_estimator_follows_measured_pilots_and_names_the_silent_user(argos, delay):
     samples, expected = argos
-    samples = (
-        np.vstack([samples[-1568:][cut:], samples]) if cut == 1500 else np.vstack([samples[:cut], samples])
-    )
+    samples = np.vstack([samples[:delay], samples])
     estimator = mmf.UplinkEstimator(users=6, antennas=8, subcarrier=-16)
     channels = np.array([each.data for each in mmf.run_block(estimator, received=frames_of(samples))])
     assert len(channels) >= 17
     assert not channels[:, 0].any()
     assert (correlation(channels[-15:, 1:], expected[-15:]).mean(axis=0) > 0.99).all()
     assert estimator.alarms()["silent"].cause == "silent: no pilots from user 0"
+
+
+def test_the_command_designs_from_measured_uplink_pilots_on_one_socket_an_antenna(argos, ipc):
+    samples, expected = argos
+    inputs = [word for antenna in range(8) for word in ("--pilots-in", ipc(antenna))]
+    options = "--antennas 8 --users 6 --groups 0,0,1,0,1,0 --antenna-power 0.125 --noise 0.1"
+    inputs += ["--uplink", "--subcarrier", -16]
+    with (
+        mmfblocks("run", *options.split(), *inputs, "--snapshots", 19, "--json") as run,
+        ExitStack() as stack,
+    ):
+        for antenna in range(8):
+            stack.enter_context(peer(zmq.PUSH, bind=ipc(antenna))).send(np.complex64(samples[:, antenna]))
+        summary = json.loads(run.communicate(timeout=90)[0])
+    ideal = np.mean([mmf.design_precoder(channel, 2, 0.125, 0.1, seed=0).min_sinr_db for channel in expected])
+    assert (summary["designs"], summary["radio"]["channel"]["silent_users"]) == (19, [0])
+    assert summary["designed_min_sinr_db"] == pytest.approx(ideal, abs=0.2)
 
 
 def test_the_calibration_is_replaced_live_by_setting_and_by_socket(ipc):

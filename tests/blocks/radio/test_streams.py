@@ -175,7 +175,7 @@ def test_a_socket_for_gnu_radio_stays_on_loopback_even_with_keys(tmp_path):
         mmf.VectorSource([1]), mmf.IqSink("tcp://0.0.0.0:*", 1), security=mmf.Security(create_keys(tmp_path))
     )
     with pytest.raises(mmf.InputError, match="--allow-plaintext"):
-        graph.start()
+        graph.run(duration=5)
 
 
 def test_samples_cross_a_link_with_keys(ramp, tmp_path):
