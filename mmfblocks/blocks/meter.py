@@ -97,7 +97,7 @@ class PowerMeter(PowerLimited):
         joint = self._limits.matrix.sum(axis=1) > 1
         self._joint_limits = self._limits.matrix[joint] / self._limits.watts[joint, None]
         self._clip_level = self._limit * 10 ** (self.headroom_db / 10)
-        self._detector = self._statistics.OverdriveDetector()
+        self._detector = self._statistics.OverdriveDetector(antennas + len(self._joint_limits))
         self._overdriven = np.zeros(antennas, dtype=bool)
 
     def _open_window(self, antennas: int) -> None:
@@ -120,10 +120,10 @@ class PowerMeter(PowerLimited):
             self.clear_alarm("overdrive")
 
     def _cause(self) -> str:
-        power = self._reading["power"]
+        loads = self._detector.mean_loads
         if not self._overdriven.any():
-            return f"a limit on several antennas is overdriven, at {self._limits.utilisation(power):.0%}"
-        worst_first = sorted(np.flatnonzero(self._overdriven), key=lambda n: -power[n] / self._limit[n])
-        named = [f"antenna {n} at {power[n] / self._limit[n]:.0%}" for n in worst_first[:_NAMED_ANTENNAS]]
+            return f"a limit on several antennas is overdriven, at {loads[len(self._limit) :].max():.0%}"
+        worst_first = sorted(np.flatnonzero(self._overdriven), key=lambda n: -loads[n])
+        named = [f"antenna {n} at {loads[n]:.0%}" for n in worst_first[:_NAMED_ANTENNAS]]
         more = len(worst_first) - len(named)
         return f"overdriven: {', '.join(named)} of the limit" + (f", and {more} more" if more else "")

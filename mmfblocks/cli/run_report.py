@@ -1,17 +1,9 @@
-"""What `mmfblocks run` says before and after the monitors have their turn."""
+"""What `mmfblocks run` says when the run has ended."""
 
 from typing import Any
 
-from mmfblocks.cli.output import printable, say
+from mmfblocks.cli.output import printable
 from mmfblocks.cli.radio import RadioOptions
-
-
-def announce_compiling() -> None:
-    """The designer compiles in its own process, where Ctrl-C can end it at once."""
-    from mmfblocks.design import is_compiled
-
-    if not is_compiled():
-        say("Compiling the solver's kernels. This happens once, and takes under a minute.")
 
 
 def print_summary(summary: dict[str, Any]) -> None:

@@ -66,12 +66,20 @@ class OverdriveDetector:
     TOLERANCE = 0.01  # δ
     THRESHOLD = 2000.0  # h
 
-    def __init__(self) -> None:
-        self._excess: NDArray[np.float64] | float = 0.0
+    def __init__(self, limits: int) -> None:
+        self._excess, self._energy, self._samples = np.zeros(limits), np.zeros(limits), np.zeros(limits)
 
     def update(self, loads: NDArray[np.float64], samples: int) -> NDArray[np.bool_]:
         """Take the mean loads of the next `samples` samples. Returns which limits are overdriven."""
-        step = samples * (np.nan_to_num(loads, nan=2.0, posinf=2.0) - 1 - self.TOLERANCE)
-        # The cap lets the alarm end soon after its cause.
-        self._excess = np.clip(self._excess + step, 0, 1.5 * self.THRESHOLD)
+        step = samples * (loads - (1 + self.TOLERANCE))
+        # The cap lets the alarm end soon after its cause. A load that is NaN lands on the cap.
+        self._excess = np.maximum(np.fmin(self._excess + step, 1.5 * self.THRESHOLD), 0)
+        rising = self._excess > 0
+        self._energy = np.where(rising, self._energy + samples * loads, 0)
+        self._samples = rising * (self._samples + samples)
         return self._excess > self.THRESHOLD
+
+    @property
+    def mean_loads(self) -> NDArray[np.float64]:
+        """Each limit's mean load since its sum last stood at zero: the load behind an alarm."""
+        return self._energy / np.maximum(self._samples, 1)

@@ -63,6 +63,7 @@ class Member:
         self.ready = False
         self.silent_for = self.dead_for = self.longest_silence = 0.0
         self.restart_alarm: Alarm | None = None
+        self._updating = threading.Lock()
 
     @property
     def ended(self) -> bool:
@@ -75,7 +76,8 @@ class Member:
         return max(_HANG_SECONDS, _HANG_FACTOR * self.longest_silence)
 
     def update(self, **fields: Any) -> None:
-        self.status = dataclasses.replace(self.status, **fields)
+        with self._updating:  # `graph.set` updates from its caller's thread
+            self.status = dataclasses.replace(self.status, **fields)
 
 
 class Supervisor:

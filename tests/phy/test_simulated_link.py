@@ -76,7 +76,7 @@ def test_power_sums_agree_with_numpy(rng):
 
 @pytest.mark.parametrize("frame", [16, 4096])
 def test_overdrive_detector_ignores_the_worst_scatter_but_not_three_percent(frame, rng):
-    detector, alarms = OverdriveDetector(), np.zeros(9, dtype=bool)
+    detector, alarms = OverdriveDetector(9), np.zeros(9, dtype=bool)
     for _ in range(12_000):
         alarms |= detector.update(rng.gamma(frame, 1 / frame, 9) * ([1] * 8 + [1.03]), frame)
     assert alarms.tolist() == [False] * 8 + [True]

@@ -16,9 +16,9 @@ from mmfblocks.cli.live import (
     TrackingOptions,
 )
 from mmfblocks.cli.monitoring import MonitorOptions, run_watched
-from mmfblocks.cli.output import print_json
+from mmfblocks.cli.output import announce_compiling, print_json
 from mmfblocks.cli.radio import RadioOptions
-from mmfblocks.cli.run_report import announce_compiling, print_summary
+from mmfblocks.cli.run_report import print_summary
 from mmfblocks.cli.settings import DesignOptions, DesignSettings
 
 if TYPE_CHECKING:
