@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mmfblocks.cli.output import warn
+
 if TYPE_CHECKING:
     from mmfblocks.monitor import Monitor
     from mmfblocks.runtime import Flowgraph
@@ -75,5 +77,11 @@ class MonitorOptions(ViewOptions):
 
 
 def run_watched(graph: "Flowgraph", options: MonitorOptions, duration: float | None, as_json: bool) -> None:
+    from mmfblocks.monitor.plot import PlotNotSavedError
+
     graph.observe(options.monitor(beside_json=as_json, endpoint=options.endpoint))
-    graph.run(duration)
+    try:
+        graph.run(duration)
+    except PlotNotSavedError as error:
+        warn(str(error))  # the run's figures are still worth printing
+        graph.wait()  # raises a block's failure, if there was one

@@ -32,8 +32,8 @@ class Endpoint:
                 sndhwm=8,
                 rcvhwm=8,
                 maxmsgsize=4 * MAX_REQUEST_BYTES,
-                # This turns off ZMTP 1.0, which has no greeting: a web page's POST could pass for it.
-                zap_domain=b"monitor",
+                # Any domain turns off ZMTP 1.0, which has no greeting: a web page's POST could pass for it.
+                zap_domain=b"*",
             )
         except BaseException:
             self._network.close()

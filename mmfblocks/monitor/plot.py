@@ -22,6 +22,10 @@ _FORMATS = ("png", "svg", "pdf")
 _WINDOW_SECONDS = 0.25
 
 
+class PlotNotSavedError(InputError):
+    """The run has ended, and its picture could not be written."""
+
+
 def open_plot(feed: Feed, plot: bool | Path | str) -> "SavedPlot | Window":
     return Window(feed) if isinstance(plot, bool) else SavedPlot(feed, Path(plot))
 
@@ -47,8 +51,12 @@ class SavedPlot:
 
         view = TelemetryFigure()
         view.draw(update)
-        with atomic_write(self._path) as file:
-            view.figure.savefig(file, format=self._format)
+        try:
+            with atomic_write(self._path) as file:
+                view.figure.savefig(file, format=self._format)
+        except (OSError, InputError) as error:
+            reason = error.strerror if isinstance(error, OSError) else error
+            raise PlotNotSavedError(f"the plot was not saved as {self._path}: {reason}") from None
 
 
 class Window:

@@ -1,5 +1,7 @@
 """A client for the endpoint of a transmitter that runs elsewhere."""
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,6 +10,7 @@ import zmq
 
 from mmfblocks.errors import InputError
 from mmfblocks.runtime import Network, Security
+from mmfblocks.runtime.settings import plain
 
 from .model import Cursor, Telemetry, Update, decode
 from .protocol import Answer, Request, full_endpoint
@@ -46,7 +49,8 @@ class Remote:
 
     def set(self, /, **changes: Any) -> dict[str, Any]:
         """As `Monitor.set`: returns the new values once they hold, or raises InputError with the reason."""
-        return self._ask(Request(set=changes), self.timeout + _CHANGE_SECONDS).changed or {}
+        values = {name: _sendable(name, value) for name, value in changes.items()}
+        return self._ask(Request(set=values), self.timeout + _CHANGE_SECONDS).changed or {}
 
     def close(self) -> None:
         self._socket.close()
@@ -66,7 +70,7 @@ class Remote:
         self._socket = self._network.connect(zmq.DEALER, self.endpoint, immediate=1)
 
     def _ask(self, request: Request, seconds: float) -> Answer:
-        self._send(msgspec.json.encode(request, enc_hook=_plain))
+        self._send(msgspec.json.encode(request))
         frames = None
         try:
             if self._socket.poll(int(1000 * seconds)):
@@ -98,9 +102,16 @@ class Remote:
             ) from None
 
 
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, range):
-        return list(value)
-    raise InputError(f"a setting cannot be sent as {type(value).__name__}; give numbers, text or lists")
+def _sendable(name: str, value: Any) -> Any:
+    value = plain(value)
+    if isinstance(value, Mapping):
+        return {harmless(str(key)): _sendable(name, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_sendable(name, item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(
+            f"{name} must be finite, not {value}"
+        )  # JSON would make it null, which lifts a limit
+    if not isinstance(value, str | int | float | None):
+        raise InputError(f"{name} cannot be sent as {type(value).__name__}; give numbers, text or lists")
+    return harmless(value) if isinstance(value, str) else value

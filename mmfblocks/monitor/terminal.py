@@ -3,6 +3,7 @@
 import contextlib
 import math
 import sys
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
@@ -59,7 +60,7 @@ def screen(telemetry: Telemetry | None, silent_seconds: float | None, width: int
     if telemetry is None:
         return Text("Waiting for the transmitter...", _QUIET)
     links = [line for link in telemetry.links for line in _link(link, named=len(telemetry.links) > 1)]
-    alarms = list(_alarms(telemetry))
+    alarms = list(_alarms(telemetry, width))
     spare_rows = (height - len(links) - len(alarms) - 3) // max(len(telemetry.meters), 1)
     meters = [line for meter in telemetry.meters for line in _meter(meter, width, spare_rows)]
     body = [*alarms, *meters, *links] if meters or links else [*alarms, *_blocks(telemetry)]
@@ -81,10 +82,14 @@ def _heading(telemetry: Telemetry, silent_seconds: float | None) -> Text:
     return Text.assemble(("mmfblocks", "bold"), "  ", state, "  ", (system(telemetry), _QUIET))
 
 
-def _alarms(telemetry: Telemetry) -> Iterator[Text]:
+def _alarms(telemetry: Telemetry, width: int) -> Iterator[Text]:
     active = telemetry.active_alarms
     for alarm in active[:_SHOWN_ALARMS]:
-        yield Text.assemble((" ALARM ", "bold white on red"), harmless(f" {alarm.block}: {alarm.cause}"))
+        first, *rest = textwrap.wrap(
+            harmless(f"{alarm.block}: {alarm.cause}"), max(width - 8, 20), max_lines=2
+        )
+        yield Text.assemble((" ALARM ", "bold white on red"), " ", first)
+        yield from (Text(" " * 8 + line) for line in rest)
     if len(active) > _SHOWN_ALARMS:
         yield Text(f"and {counted(len(active) - _SHOWN_ALARMS, 'more alarm')}", _BAD)
     if not active:

@@ -33,19 +33,20 @@ def set_settings(
 
     if "=" in endpoint and "://" not in endpoint:
         raise InputError(f"name the transmitter first: mmfblocks set ENDPOINT {endpoint}")
-    asked = _parse(changes or [])
+    asked = parse_changes(changes or [])
     with Remote(endpoint, keys=keys) as transmitter:
         settings = transmitter.telemetry().settings
         values = transmitter.set(**asked) if asked else {name: each.value for name, each in settings.items()}
+    units = {name: each.unit for name, each in settings.items()}  # none in a transmitter's first moment
     if as_json:
         print_json(values)
         return
     for name, value in values.items():
-        line = f"{name} = {_text(value, settings[name].unit)}"
+        line = f"{name} = {_text(value, units.get(name, ''))}"
         print(printable(line if asked else f"{line:32}  # {settings[name].help}"))
 
 
-def _parse(words: list[str]) -> dict[str, Any]:
+def parse_changes(words: list[str]) -> dict[str, Any]:
     """{name: text}, or {name: {antennas or users: text}}. The transmitter reads the text."""
     changes: dict[str, Any] = {}
     for word in words:

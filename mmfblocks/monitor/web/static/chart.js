@@ -89,16 +89,16 @@ function axis({ whole, ...options }, size) {
 
 /**
  * x, y: uPlot's axis options; `whole` marks an axis that counts.
- * lines: { label, colour, dash } for each series, and `format` if the legend is to show values.
+ * lines: { label, colour, dash, width } for each series, and `format` if the legend is to show values.
  * height: pixels, or a function of the width.
  */
 export class Chart {
   constructor(box, { x, y, lines = [], format, height = 220, onClick }) {
     Object.assign(this, { box, height, drawnAt: -Infinity, frame: { x: [0, 1], y: [0, 1] } });
-    const series = lines.map(({ label, colour: name, dash }) => ({
+    const series = lines.map(({ label, colour: name, dash, width = 1.75 }) => ({
       label,
       dash,
-      width: 1.75,
+      width,
       pxAlign: 0,
       points: { show: false },
       stroke: () => colour(name),
@@ -143,7 +143,7 @@ export class Chart {
   show(frame) {
     this.frame = frame;
     const size = this.size();
-    if (size.width !== this.plot.width) this.plot.setSize(size);
+    if (size.width !== this.plot.width || size.height !== this.plot.height) this.plot.setSize(size);
     if (!onScreen(this.box) && performance.now() - this.drawnAt < OFF_SCREEN_MS) return;
     this.drawnAt = performance.now();
     this.plot.setData(frame.data ?? [frame.x, frame.y]);

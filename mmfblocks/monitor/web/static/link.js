@@ -5,7 +5,7 @@ import { byId, element, setText, Table, whenChanged } from "./dom.js";
 import { decibels, digits, duration, errorRate } from "./format.js";
 
 const SHORTEST_SPAN_SECONDS = 10;
-const BEAM_SPAN_DB = 40;
+const BEAM_SPAN_DB = 35;
 const SYMBOL_RANGE = [-1.8, 1.8];
 
 /** `lines` name the fields of a trend; `scale` turns them into the axis's unit. */
@@ -89,7 +89,7 @@ function usersCard() {
       values: (_, places) => places.map((place) => order[place] ?? ""),
     },
     y: { label: "SINR (dB)" },
-    height: 190,
+    height: () => (order.length > 7 ? 270 : 190), // as the table beside it
     onClick: (place) => table.reveal(order[place]),
   });
 
@@ -99,10 +99,9 @@ function usersCard() {
       .filter((n) => users[n].group != null)
       .sort((a, b) => users[a].group - users[b].group);
     table.show(users);
-    const y = rangeOf(
-      users.flatMap((user) => [user.designed_db, user.measured_db]),
-      4,
-    );
+    const levels = users.flatMap((user) => [user.designed_db, user.measured_db]);
+    const [low, high] = rangeOf(levels, 4);
+    const y = [low, high + 0.12 * (high - low)]; // room for the groups' names
     const pixelsEach = chart.plot.width / order.length;
     chart.show({
       x: [-0.5, Math.max(order.length, 1) - 0.5],
@@ -120,7 +119,7 @@ function paintUsers(pen, users, order, [low, high], pixelsEach) {
     pen.context.globalAlpha = 0.09;
     pen.box(groupColour(group), middle, count / 2, low, high);
     pen.context.globalAlpha = 1;
-    if (count * pixelsEach > 60)
+    if (count * pixelsEach > 70)
       pen.text("quiet", middle, high - 0.02 * (high - low), `group ${group}`, "top");
   });
   order.forEach((n, place) => {
@@ -171,8 +170,9 @@ function beamCard() {
       lines: Array.from({ length: count }, (_, group) => ({
         label: `group ${group}`,
         colour: groupColour(group),
+        width: count > 3 ? 1 : 1.75,
       })),
-      height: 200,
+      height: (width) => (count > 3 ? 0.58 * width : 200),
     });
   });
   return (_, { beams, users }) => {

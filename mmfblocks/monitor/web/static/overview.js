@@ -14,7 +14,7 @@ function amplifierTile(meters) {
   return {
     title: "Amplifiers",
     value: overdriven.length ? `${overdriven.length} overdriven` : "Within limits",
-    note: `antenna ${fullest.number} at ${percent(load(fullest))} of ${watts(fullest.limit)}`,
+    note: `antenna ${fullest.number} at ${percent(load(fullest))} of ${watts(fullest.limit).replace(" ", "\u00a0")}`,
     trouble: overdriven.length > 0,
     stale: meters.some((meter) => meter.stale),
   };
