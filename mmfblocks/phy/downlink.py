@@ -80,7 +80,7 @@ def estimate_downlink(received: Complex, antenna_power: NDArray[Any]) -> Soundin
 def _estimate_user(sounding: Sounding, user: int, samples: Complex, antenna_power: NDArray[Any]) -> None:
     codes = _codes(len(antenna_power))
     length, repeats = _layout(len(antenna_power))
-    samples = samples - samples.mean()  # A receiver's DC offset repeats at every lag.
+    samples = samples - samples.mean()
     if not (found := _acquire(samples, codes, repeats)):
         return
     start, offset = found

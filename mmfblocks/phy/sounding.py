@@ -55,7 +55,7 @@ def power(samples: Complex) -> Real:
 
 
 def moving_sum(values: NDArray[Any], width: int) -> NDArray[Any]:
-    total = np.concatenate([[0], np.cumsum(values)])
+    total = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
     sums: NDArray[Any] = total[width:] - total[:-width]
     return sums
 
@@ -65,12 +65,16 @@ def self_similarity(samples: Complex, lag: int, width: int) -> Complex:
 
     ρ[d] = Σ y[t + lag] y*[t] / ½ Σ (|y[t]|² + |y[t + lag]|²), over d ≤ t < d + width and all receivers.
     On the repeats |ρ| is SNR / (1 + SNR) whatever the channel, and its angle is 2π · lag · carrier offset.
+    Each window's mean is taken out, because a receiver's DC offset repeats at every lag.
     """
-    energy = power(samples).sum(axis=1)
+    energy = moving_sum(power(samples).sum(axis=1), width)
+    sums = moving_sum(samples, width)
     correlation = moving_sum((samples[lag:] * samples[:-lag].conj()).sum(axis=1), width)
-    scale = moving_sum(energy[lag:] + energy[:-lag], width) / 2
+    correlation -= (sums[lag:] * sums[:-lag].conj()).sum(axis=1) / width
     # The floor keeps exact silence, where only rounding is left, from looking like a repeat.
-    similarity: Complex = correlation / (scale + 1e-9 * scale.max() + np.finfo(float).tiny)
+    floor = 1e-9 * energy.max() + np.finfo(float).tiny
+    energy -= power(sums).sum(axis=1) / width
+    similarity: Complex = correlation / ((energy[lag:] + energy[:-lag]) / 2 + floor)
     return similarity
 
 

@@ -86,7 +86,7 @@ def estimate_uplink(received: Complex, frame: UplinkFrame, calibration: ArrayLik
     antennas = received.shape[1]
     gains = np.ones(antennas) if calibration is None else check_calibration(calibration, antennas)
     samples = received.astype(complex)
-    samples -= samples.mean(axis=0)  # A receiver's DC offset repeats at every lag.
+    samples -= _dc_offset(samples, len(frame.training))
     starts = _timing(samples, frame) + frame.slot * np.arange(frame.users + frame.idle_slots)
     slots = [_read_slot(samples, int(start), frame) for start in starts]
     first = _first_slot([slot is not None for slot in slots], frame)
@@ -109,6 +109,12 @@ class _Slot:
     error_variance: float
     snr: float
     offset: float
+
+
+def _dc_offset(samples: Complex, size: int) -> Complex:
+    """Whole symbols have no mean and a guard has one, so the median over symbol lengths is the receiver's."""
+    means = moving_sum(samples, size)[:: size // 4 or 1] / size
+    return np.asarray(np.median(means.real, axis=0) + 1j * np.median(means.imag, axis=0))
 
 
 def _timing(samples: Complex, frame: UplinkFrame) -> int:
@@ -139,10 +145,9 @@ def _first_slot(occupied: list[bool], frame: UplinkFrame) -> int | None:
 def _read_slot(samples: Complex, start: int, frame: UplinkFrame) -> _Slot | None:
     size = len(frame.training)
     both = samples.take(np.arange(start, start + 2 * size), axis=0, mode="wrap")
-    similarity = self_similarity(both, size, size)[0]
-    if not abs(similarity) > _REPEATING:
+    if not abs(self_similarity(both, size, size)[0]) > _REPEATING:
         return None
-    offset = float(np.angle(similarity)) / (2 * np.pi * size)
+    offset = float(np.angle(np.vdot(both[:size], both[size:]))) / (2 * np.pi * size)
     early, late = np.split(derotate(both, offset), 2)
     # Rolled back to the frame's own grid, so that a subcarrier's phase does not depend on `start`.
     spectrum = np.fft.fft(np.roll((early + late) / 2, start, axis=0), axis=0)

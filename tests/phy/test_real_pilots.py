@@ -125,6 +125,14 @@ def test_uplink_finds_the_frame_at_any_delay(gaussian, delay):
     assert 20 <= (sounding.delay[0] - delay) % frame.length <= 52
 
 
+@pytest.mark.parametrize("noise", [0, 1e-9])
+def test_uplink_is_exact_at_very_high_snr_with_a_dc_offset(gaussian, noise):
+    channel, frame = gaussian(2, 3) * [[0], [1]], UplinkFrame(2, subcarrier=5)
+    sounding = estimate_uplink(uplink(gaussian, channel, frame, noise=noise) + 0.3j, frame)
+    assert sounding.silent == [0]
+    np.testing.assert_allclose(np.abs(sounding.channel), np.abs(channel), atol=1e-3)
+
+
 def test_uplink_does_not_lock_to_noise_or_to_another_sequence(gaussian):
     frame = UplinkFrame(3, idle_slots=0)
     for received in (gaussian(672, 4), np.tile(gaussian(64, 4), (11, 1))[:672], np.zeros((672, 4))):
