@@ -62,11 +62,11 @@ class PowerMeter(PowerLimited):
         self._window_samples += count
         self._window_energy += energy
         np.maximum(self._window_peak, peak, out=self._window_peak)
-        if self._window_samples >= self.window or not self._reading:
-            self._close_window()
         # Frames made before a limit was lowered were within the limit of their time.
         if frame.tag("revision", self._limits_revision) >= self._limits_revision:
             self._judge(energy / count, count)
+        if self._window_samples >= self.window or not self._reading:
+            self._close_window()
         return frame
 
     def report(self) -> dict[str, Any]:
@@ -76,7 +76,6 @@ class PowerMeter(PowerLimited):
             "role": "power",
             "limit": self._limit,
             "on": self.switched_on(len(self._limit)),
-            "overdriven": self._overdriven,
             "clipped": self._clipped,
             "mean_power": self._energy / self._measured,
             "samples_measured": self._measured,
@@ -98,32 +97,34 @@ class PowerMeter(PowerLimited):
         self._joint_limits = self._limits.matrix[joint] / self._limits.watts[joint, None]
         self._clip_level = self._limit * 10 ** (self.headroom_db / 10)
         self._detector = self._statistics.OverdriveDetector(antennas + len(self._joint_limits))
-        self._overdriven = np.zeros(antennas, dtype=bool)
 
     def _open_window(self, antennas: int) -> None:
         self._window_samples = 0
+        self._overdriven = np.zeros(antennas, dtype=bool)
         self._window_energy, self._window_peak = np.zeros(antennas), np.zeros(antennas)
 
     def _close_window(self) -> None:
         power, peak = self._window_energy / self._window_samples, self._window_peak
         with np.errstate(all="ignore"):
-            self._reading = {"power": power, "peak": peak, "papr_db": 10 * np.log10(peak / power)}
+            papr_db = 10 * np.log10(peak / power)
+        overdriven = self._overdriven & (power > self._limit)  # so that flag and reading agree on a display
+        self._reading = {"power": power, "peak": peak, "papr_db": papr_db, "overdriven": overdriven}
         self._open_window(len(power))
 
     def _judge(self, power: NDArray[np.float64], count: int) -> None:
         loads = np.concatenate([power / self._limit, self._joint_limits @ power])
         over = self._detector.update(loads, count)
-        self._overdriven = over[: len(power)]
+        self._overdriven |= over[: len(power)]
         if over.any():
-            self.alarm("overdrive", self._cause())
+            self.alarm("overdrive", self._cause(over[: len(power)]))
         else:
             self.clear_alarm("overdrive")
 
-    def _cause(self) -> str:
+    def _cause(self, antennas: NDArray[np.bool_]) -> str:
         loads = self._detector.mean_loads
-        if not self._overdriven.any():
+        if not antennas.any():
             return f"a limit on several antennas is overdriven, at {loads[len(self._limit) :].max():.0%}"
-        worst_first = sorted(np.flatnonzero(self._overdriven), key=lambda n: -loads[n])
+        worst_first = sorted(np.flatnonzero(antennas), key=lambda n: -loads[n])
         named = [f"antenna {n} at {loads[n]:.0%}" for n in worst_first[:_NAMED_ANTENNAS]]
         more = len(worst_first) - len(named)
         return f"overdriven: {', '.join(named)} of the limit" + (f", and {more} more" if more else "")

@@ -89,6 +89,13 @@ class LinearPrecoder(PowerLimited):
             self._position = until
             yield piece
 
+    def tick(self) -> None:
+        # The symbols may stop at the very sample where the weights do, without their stream ending.
+        if self._upcoming is None:
+            self._upcoming = self.weights.read(0)
+        if self._weights_have_run_out():
+            self.done()
+
     def report(self) -> dict[str, Any]:
         return self._log.report() | {
             "role": "precoder",

@@ -165,7 +165,7 @@ class Supervisor:
 
     def _give_orders(self) -> None:
         members = self.members.values()
-        if all(member.status.state != "starting" for member in members):
+        if not self.error and all(member.status.state != "starting" for member in members):
             self.set_up.set()
         if self.started_at is None and all(member.ready for member in members):
             self.started_at = time.monotonic()

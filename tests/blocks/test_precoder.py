@@ -90,3 +90,20 @@ def test_meter_watches_shared_limits():
     meter = mmf.PowerMeter(antenna_power=1.0, shared_limits=[([0, 1], 1.0)])
     mmf.run_block(meter, samples=frames(np.ones((8000, 3), np.complex64), 1000))
     assert "several antennas is overdriven, at 200%" in meter.alarms()["overdrive"].cause
+
+
+def test_the_transmission_ends_although_no_symbol_follows_the_last_snapshot():
+    class Pausing(mmf.Block):
+        out = mmf.Output(mmf.SAMPLES)
+
+        def generate(self):
+            yield mmf.Message(SYMBOLS)
+            while True:
+                self.runner.wait(0.01)
+                yield None
+
+    graph, precoder, sink = mmf.Flowgraph(), mmf.LinearPrecoder(antenna_power=1.0), mmf.VectorSink()
+    graph.connect(mmf.VectorSource(FIRST, mmf.WEIGHTS, frame_size=len(SYMBOLS)), precoder)
+    graph.connect(Pausing(), precoder, sink)
+    graph.run()
+    assert len(sink.data) == len(SYMBOLS)

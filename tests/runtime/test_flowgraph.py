@@ -192,3 +192,14 @@ def test_a_block_runs_without_a_graph():
     (result,) = mmf.run_block(Gain(), samples=[mmf.Message(RAMP, 5, {"tag": 1})])
     np.testing.assert_array_equal(result.data, 2 * RAMP)
     assert (result.sample_index, result.meta) == (5, {"tag": 1})
+
+
+def test_a_block_that_cannot_start_fails_the_start():
+    class Unready(Gain):
+        def start(self):
+            raise mmf.InputError("no such device")
+
+    graph = mmf.Flowgraph()
+    graph.connect(mmf.VectorSource(RAMP), Unready())
+    with pytest.raises(mmf.InputError, match="'unready' failed: no such device"):
+        graph.start()
