@@ -6,6 +6,7 @@ run, so that drift in the machine's speed cancels. Memory is the resident size o
 
 import argparse
 import contextlib
+import functools
 import json
 import os
 import shutil
@@ -22,8 +23,9 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 PAGES = 5
-POLL_SECONDS = 0.25  # as in the page's main.js
+POLL_SECONDS = 0.4  # as in the page's main.js
 SETTLE_SECONDS = 1.0
+WARM_UP_SECONDS = 3.0
 
 
 def transmit():
@@ -87,7 +89,7 @@ def pages_elsewhere(url):
 
 @contextlib.contextmanager
 def pages_here(url, browser):
-    """Real pages, all visible and drawn in software on the transmitter's own cores."""
+    """Real pages, all visible and drawn in software on this machine."""
     pages = [browser.new_page(viewport={"width": 1440, "height": 900}) for _ in range(PAGES)]
     for page in pages:
         page.goto(url)
@@ -102,7 +104,7 @@ def compare(child, url, pages, rounds, seconds):
     """The median throughput alone, each round's ratio of watched to alone, and memory after each round."""
     alone, ratios, megabytes = [throughput(child, seconds)], [], []
     for _ in range(rounds):
-        with stalled_client(url), pages():
+        with stalled_client(url), pages(url):
             watched = throughput(child, seconds)
             megabytes.append(psutil.Process(child.pid).memory_info().rss / 1e6)
         alone.append(throughput(child, seconds))
@@ -116,33 +118,59 @@ def print_row(name, alone, ratios, megabytes):
     print(f"| {name} | {alone / 1e6:.2f} | {cost} | {megabytes[0]:.1f} | {megabytes[-1]:.1f} |", flush=True)
 
 
+@contextlib.contextmanager
+def started_on(cores):
+    """Processes that are started within keep to these cores."""
+    every_core = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, every_core)
+
+
+@contextlib.contextmanager
+def transmitter(cores):
+    command = [sys.executable, "-P", __file__, "--transmit"]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    with started_on(cores):
+        child = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
+        )
+    with child:
+        url = child.stdout.readline().strip()
+        throughput(child, WARM_UP_SECONDS)
+        yield child, url
+
+
+@contextlib.contextmanager
+def chromium(cores):
+    with started_on(cores), sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=3.0, help="of each phase")
     parser.add_argument("--transmit", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.transmit:
         transmit()
         return
-    command = [sys.executable, "-P", __file__, "--transmit"]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(
-        command, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}, **pipes
-    ) as child:
-        url = child.stdout.readline().strip()
-        throughput(child, options.seconds)  # warms up
-        print("| Watchers | Alone (MS/s) | Cost: median (range) | First round (MB) | Last (MB) |")
-        print("|---|---|---|---|---|")
-        phases = options.rounds, options.seconds
-        print_row("Pages' requests only", *compare(child, url, lambda: pages_elsewhere(url), *phases))
-        os.nice(19)  # inherited by the browser
-        with sync_playwright() as playwright:
-            browser = playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=["--disable-gpu"]
-            )
-            results = compare(child, url, lambda: pages_here(url, browser), *phases)
-            print_row("Chromium on the same cores, at nice 19", *results)
+    phases, cores = (options.rounds, options.seconds), sorted(os.sched_getaffinity(0))
+    print("| The five pages | Alone (MS/s) | Cost: median (range) | First round (MB) | Last (MB) |")
+    print("|---|---|---|---|---|")
+    with transmitter(cores) as (child, url):
+        print_row("Their requests only", *compare(child, url, pages_elsewhere, *phases))
+    placements = {"Chromium, sharing all cores": (cores, cores)}
+    if len(cores) > 1:
+        placements = {
+            "Chromium, on a core that the transmitter does not use": (cores[:-1], cores[-1:])
+        } | placements
+    for name, (transmitter_cores, browser_cores) in placements.items():
+        with transmitter(transmitter_cores) as (child, url), chromium(browser_cores) as browser:
+            print_row(name, *compare(child, url, functools.partial(pages_here, browser=browser), *phases))
 
 
 if __name__ == "__main__":

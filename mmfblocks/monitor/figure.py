@@ -163,18 +163,24 @@ def _trace(axes: Axes, history: Sequence[Point], values: NDArray[np.float64], **
 
 
 def _draw_sinr(axes: Axes, links: Sequence[Link], history: Sequence[Point]) -> None:
-    kinds = (("designed", _BLUE, "-"), ("measured", _ORANGE, "-"), ("bound", _GREY, "--"))
+    if len(links) == 1:
+        for kind, colour, dashes in (
+            ("designed", _BLUE, "-"),
+            ("measured", _ORANGE, "-"),
+            ("bound", _GREY, "--"),
+        ):
+            _trace(axes, history, _series(history, 0, f"{kind}_db"), color=colour, ls=dashes, label=kind)
+        _label(axes, "Worst SINR", "Time (s)", "SINR (dB)")
+        return
     for number, link in enumerate(links):
-        for (kind, colour, dashes), own_dashes in zip(kinds, ("-", ":", "--"), strict=True):
-            style = {"color": colour, "ls": dashes, "label": kind}
-            if len(links) > 1:
-                style = {
-                    "color": _colour(number),
-                    "ls": own_dashes,
-                    "label": harmless(f"{link.name}: {kind}"),
-                }
-            _trace(axes, history, _series(history, number, f"{kind}_db"), **style)
-    _label(axes, "Worst SINR", "Time (s)", "SINR (dB)", legend_columns=3 if len(links) == 1 else 2)
+        for kind, dashes, label in (
+            ("designed", "-", harmless(link.name)),
+            ("measured", ":", ""),
+            ("bound", "--", ""),
+        ):
+            values = _series(history, number, f"{kind}_db")
+            _trace(axes, history, values, color=_colour(number), ls=dashes, label=label)
+    _label(axes, "Worst SINR", "Time (s); dotted: measured, dashed: bound", "SINR (dB)", legend_columns=1)
 
 
 def _draw_timing(axes: Axes, history: Sequence[Point]) -> None:

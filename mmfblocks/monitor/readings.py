@@ -87,7 +87,8 @@ def _worst(users: list[User], weights: Any) -> int | None:
     levels = measured or {n: user.designed_db for n, user in enumerate(users) if user.designed_db is not None}
     if isinstance(weights, list) and len(weights) == len(users):
         levels = {n: level - 10 * math.log10(weights[n]) for n, level in levels.items()}
-    return min(levels, key=levels.__getitem__, default=None)
+    # A fair design ties its users, and its last digits should not pick a new one each time.
+    return min(levels, key=lambda n: round(levels[n], 2), default=None)
 
 
 def _constellations(receivers: Report) -> list[Constellation]:

@@ -1,6 +1,7 @@
 """The live terminal view."""
 
 import contextlib
+import itertools
 import math
 import sys
 import textwrap
@@ -16,7 +17,7 @@ from .model import Antenna, Link, Meter, Telemetry
 from .ticker import Ticker
 from .words import counted, decibels, duration, harmless, system, watts
 
-_REFRESH_SECONDS = 0.2
+_REFRESH_SECONDS = 0.25
 _FULL_SCALE = 1.25  # of the limit: room to see an excess
 _WIDEST_BAR = 50
 _COLUMN_ROWS = 4  # up to the limit; one more shows an excess
@@ -98,7 +99,7 @@ def _alarms(telemetry: Telemetry, width: int) -> Iterator[Text]:
 
 
 def _meter(meter: Meter, width: int, rows: int) -> list[Text]:
-    fits = len(meter.antennas) + 2 <= rows
+    fits = len(meter.antennas) + 2 <= max(rows, _COLUMN_ROWS + 5)  # or the columns would be no shorter
     lines = list(_bars(meter, width) if fits else _columns(meter, width))
     if meter.stale:
         return [Text(" STALE: no samples reach the meter ", _WARNING), *_faded(lines)]
@@ -124,11 +125,19 @@ def _bars(meter: Meter, width: int) -> Iterator[Text]:
 
 def _bar(antenna: Antenna, cells: int) -> Text:
     within = round((cells - 1) / _FULL_SCALE)
-    # Scatter about the limit is not an excess, so only a real one is drawn past the mark.
-    load = antenna.load if antenna.overdriven else min(antenna.load, 1.0)
+    load = _drawn_load(antenna)
     drawn = "".join(_part(_EIGHTHS_ACROSS, load * within - cell) for cell in range(cells - 1))
     style = _BAD if antenna.overdriven else _FINE
     return Text.assemble((drawn[:within], style), "│", (drawn[within:], style))
+
+
+def _column_cell(antenna: Antenna, row: int) -> str:
+    return _part(_EIGHTHS_UP, _drawn_load(antenna) * _COLUMN_ROWS - row) if antenna.on or row else "×"
+
+
+def _drawn_load(antenna: Antenna) -> float:
+    """Scatter about the limit is not an excess, so only a real one is drawn past it."""
+    return antenna.load if antenna.overdriven else min(antenna.load, 1.0)
 
 
 def _part(eighths: str, share: float) -> str:
@@ -147,10 +156,10 @@ def _columns(meter: Meter, width: int) -> Iterator[Text]:
     yield Text(harmless(f"Antenna power against its limit ({meter.name}{note})"), "bold")
     for row in reversed(range(_COLUMN_ROWS + 1)):
         line = Text({_COLUMN_ROWS: "over ", _COLUMN_ROWS - 1: "100% "}.get(row, " " * 5))
-        for antenna in shown:
-            load = antenna.load if antenna.overdriven else min(antenna.load, 1.0)
-            cell = _part(_EIGHTHS_UP, load * _COLUMN_ROWS - row) if antenna.on or row else "×"
-            line.append(cell * max(repeat - 1, 1) + " " * (repeat > 1), _BAD if antenna.overdriven else _FINE)
+        # One span for each run of a colour, as Rich's time goes by the span.
+        for overdriven, run in itertools.groupby(shown, lambda antenna: antenna.overdriven):
+            cells = (_column_cell(antenna, row) * max(repeat - 1, 1) + " " * (repeat > 1) for antenna in run)
+            line.append("".join(cells), _BAD if overdriven else _FINE)
         yield line
     every = math.ceil(8 / repeat)
     yield Text(
@@ -191,7 +200,7 @@ def _group(link: Link, group: int, users: list[int], indent: int) -> Text:
     designed = {n: level for n in users if (level := link.users[n].designed_db) is not None}
     measured = {n: level for n in users if (level := link.users[n].measured_db) is not None}
     levels = measured or designed
-    worst = min(levels, key=levels.__getitem__, default=None)
+    worst = min(levels, key=lambda n: round(levels[n], 2), default=None)
     least = min(designed.values(), default=None), min(measured.values(), default=None)
     return Text(_levels(f"{f'group {group}':{indent}}", *least, worst))
 

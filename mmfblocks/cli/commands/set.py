@@ -23,7 +23,7 @@ def set_settings(
     endpoint: TransmitterEndpoint,
     changes: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME=VALUE]...", help=f"Such as {_EXAMPLES}. With none, list the settings."),
+        typer.Argument(metavar="NAME=VALUE", help=f"Such as {_EXAMPLES}. With none, list the settings."),
     ] = None,
     keys: TransmitterKeys = None,
     as_json: options.Json = False,

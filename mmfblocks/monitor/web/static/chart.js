@@ -1,9 +1,8 @@
 // uPlot with this page's theme, sizes and axes.
-import { onScreen } from "./dom.js";
+import { redrawGate } from "./dom.js";
 import { digits } from "./format.js";
 
 const GROUP_COLOURS = ["blue", "orange", "green", "purple", "sky", "olive", "ink", "grey"];
-const OFF_SCREEN_MS = 3000; // between the redraws of a chart that nobody sees
 const FONT = "12px system-ui, sans-serif";
 const WHOLE_STEPS = [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024];
 
@@ -94,7 +93,7 @@ function axis({ whole, ...options }, size) {
  */
 export class Chart {
   constructor(box, { x, y, lines = [], format, height = 220, onClick }) {
-    Object.assign(this, { box, height, drawnAt: -Infinity, frame: { x: [0, 1], y: [0, 1] } });
+    Object.assign(this, { height, width: box.clientWidth, frame: { x: [0, 1], y: [0, 1] } });
     const series = lines.map(({ label, colour: name, dash, width = 1.75 }) => ({
       label,
       dash,
@@ -128,6 +127,10 @@ export class Chart {
       options.series.map(() => []),
       box,
     );
+    this.redrawDue = redrawGate(box);
+    // Asking for the width at each redraw would make the browser lay the page out again each time.
+    this.resizing = new ResizeObserver(() => (this.width = box.clientWidth));
+    this.resizing.observe(box);
     if (onClick) {
       this.plot.over.style.cursor = "pointer";
       this.plot.over.onclick = ({ offsetX }) => onClick(Math.round(this.plot.posToVal(offsetX, "x")));
@@ -135,7 +138,7 @@ export class Chart {
   }
 
   size() {
-    const width = Math.max(this.box.clientWidth, 100);
+    const width = Math.max(this.width, 100);
     return { width, height: typeof this.height === "function" ? this.height(width) : this.height };
   }
 
@@ -144,8 +147,7 @@ export class Chart {
     this.frame = frame;
     const size = this.size();
     if (size.width !== this.plot.width || size.height !== this.plot.height) this.plot.setSize(size);
-    if (!onScreen(this.box) && performance.now() - this.drawnAt < OFF_SCREEN_MS) return;
-    this.drawnAt = performance.now();
+    if (!this.redrawDue()) return;
     this.plot.setData(frame.data ?? [frame.x, frame.y]);
     if (frame.legend) this.plot.setLegend();
   }
@@ -161,6 +163,7 @@ export class Chart {
   }
 
   destroy() {
+    this.resizing.disconnect();
     this.plot.destroy();
   }
 }

@@ -4,7 +4,7 @@ import { byId, element, whenChanged } from "./dom.js";
 import { digits } from "./format.js";
 
 const OUTCOME_MS = { accepted: 4000, refused: 12000 };
-const SETTLE_MS = 700; // telemetry that was under way still has the old value
+const SETTLE_MS = 900; // telemetry that was under way still has the old value
 
 let outcomeTimer;
 

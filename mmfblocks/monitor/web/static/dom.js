@@ -1,5 +1,7 @@
 // Text only ever enters the page through textContent and attributes, so a name cannot become markup.
 
+const OUT_OF_SIGHT_MS = 3000;
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
@@ -22,9 +24,16 @@ export function whenChanged(build) {
   };
 }
 
-export function onScreen(node) {
-  const { top, bottom } = node.getBoundingClientRect();
-  return bottom > top && bottom > -200 && top < innerHeight + 200;
+/** Returns a function that says whether to redraw `node`: always while it is in sight, otherwise seldom. */
+export function redrawGate(node) {
+  let [inSight, drawnAt] = [true, -Infinity];
+  const look = (entries) => (inSight = entries.at(-1).isIntersecting);
+  new IntersectionObserver(look, { rootMargin: "100px" }).observe(node);
+  return () => {
+    const due = inSight || performance.now() - drawnAt > OUT_OF_SIGHT_MS;
+    if (due) drawnAt = performance.now();
+    return due;
+  };
 }
 
 /** A scrolling table. A column has a `title`, and either `text(item, n)` or `control(n)` and `value(item, n)`. */
@@ -37,7 +46,8 @@ export class Table {
     box.replaceChildren(
       element("table", {}, element("thead", {}, element("tr", {}, ...headings)), this.body),
     );
-    box.onscroll = () => this.fillRowsInSight();
+    this.redrawDue = redrawGate(box);
+    box.onscroll = () => this.scrolled();
   }
 
   show(items) {
@@ -47,22 +57,28 @@ export class Table {
       const cell = (control) => element("td", {}, ...(control ? [control.input] : []));
       this.body.replaceChildren(...this.rows.map((controls) => element("tr", {}, ...controls.map(cell))));
     }
-    this.fillRowsInSight();
+    if (this.redrawDue()) this.fillRowsInSight();
   }
 
   reveal(n) {
     const row = this.body.rows[n];
     if (!row) return;
     this.box.scrollTop = row.offsetTop - this.box.clientHeight / 2;
-    this.fillRowsInSight();
+    this.scrolled();
     row.querySelector("input")?.focus({ preventScroll: true });
   }
 
+  scrolled() {
+    this.scrolledShare = this.box.scrollTop / this.box.scrollHeight;
+    this.fillRowsInSight();
+  }
+
   fillRowsInSight() {
-    const first = Math.floor((this.box.scrollTop / this.box.scrollHeight || 0) * this.items.length);
+    const first = Math.floor((this.scrolledShare || 0) * this.items.length);
     for (let n = Math.max(first - 8, 0); n < Math.min(first + 24, this.items.length); n++) {
       const [row, item] = [this.body.rows[n], this.items[n]];
-      row.className = this.rowClass(item, n);
+      const className = this.rowClass(item, n);
+      if (row.className !== className) row.className = className;
       this.columns.forEach((column, place) => {
         if (column.text) setText(row.cells[place], column.text(item, n));
         else this.rows[n][place].show(column.value(item, n));

@@ -1,5 +1,5 @@
 // The blocks in layers from the sources to the sinks, each with its rate, queue and drops.
-import { byId, element, setText, whenChanged } from "./dom.js";
+import { byId, element, redrawGate, setText, whenChanged } from "./dom.js";
 import { withPrefix } from "./format.js";
 
 const SVG = "http://www.w3.org/2000/svg";
@@ -36,12 +36,12 @@ function extent({ offsetLeft, offsetTop, offsetWidth, offsetHeight }, downward) 
 
 /** Corners as [along, across]. An edge that skips layers takes a lane outside the blocks. */
 function route(from, to, skipsLayers, outer) {
-  const turn = to.start - LANE_PIXELS - 3;
+  const turn = to.start - LANE_PIXELS;
   const arrival = [
     [turn, to.across],
     [to.start, to.across],
   ];
-  if (!skipsLayers) return [[from.end, from.across], [turn, from.across], ...arrival];
+  if (!skipsLayers) return [[from.end, from.across], [from.end + 3, from.across], ...arrival];
   const [edge, lane] =
     from.near === outer.near ? [from.near, outer.near - LANE_PIXELS] : [from.far, outer.far + LANE_PIXELS];
   return [[from.along, edge], [from.along, lane], [turn, lane], ...arrival];
@@ -95,6 +95,7 @@ function describe(block) {
 
 export function flowgraphCard() {
   const box = byId("flowgraph");
+  const redrawDue = redrawGate(box);
   let nodes;
   let redrawEdges = () => {};
   new ResizeObserver(() => redrawEdges()).observe(box);
@@ -118,6 +119,7 @@ export function flowgraphCard() {
   });
   return ({ blocks, connections, alarms }) => {
     build({ names: blocks.map(({ name }) => name), connections });
+    if (!redrawDue()) return;
     for (const block of blocks) {
       const [node, lines] = [nodes.get(block.name), describe(block)];
       const alarmed = alarms.some((alarm) => alarm.active && alarm.block === block.name);

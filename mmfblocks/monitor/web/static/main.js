@@ -8,7 +8,7 @@ import { clock, counted } from "./format.js";
 import { linkCards } from "./link.js";
 import { alarmViews, tileRow } from "./overview.js";
 
-const POLL_MS = 250;
+const POLL_MS = 400;
 const SLOW_POLL_MS = 1000; // in a hidden tab, or with nobody answering
 const STALE_SECONDS = 2;
 const HISTORY_POINTS = 600;
@@ -99,6 +99,5 @@ byId("login").onsubmit = (event) => {
   setText(byId("login-error"), "");
 };
 byId("link").onchange = render;
-addEventListener("resize", render);
 setInterval(showCondition, 500); // a request that hangs must not keep the page looking live
 poll();
