@@ -5,6 +5,7 @@ import ipaddress
 import os
 import socket as os_socket
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from mmfblocks.errors import InputError
 from .wire import MAX_ARRAY_BYTES
 
 Socket = zmq.Socket[bytes]
+Prepare = Callable[[Socket], None]
 
 # Up to this size an oversized frame is received, counted and refused. Past it ZeroMQ drops the peer
 # before allocating anything.
@@ -78,14 +80,25 @@ class Network:
         self._authenticator: Any = None
         self._socket_files: list[Path] = []
 
-    def bind(self, socket_type: int, endpoint: str, *, plain: bool = False, **options: int | bytes) -> Socket:
+    def bind(
+        self,
+        socket_type: int,
+        endpoint: str,
+        *,
+        plain: bool = False,
+        prepare: Prepare | None = None,
+        **options: int | bytes,
+    ) -> Socket:
         """A socket listening on `endpoint`; `options` are pyzmq's, such as sndhwm=4.
 
         `plain` is for peers that cannot encrypt, such as stock GNU Radio blocks: keys are not used.
+        `prepare` is given the socket before any peer can reach it.
         """
         address = self._address_to_bind(endpoint, plain)
         socket = self._socket(socket_type, endpoint, options)
         try:
+            if prepare is not None:
+                prepare(socket)
             if self._encrypts(endpoint, plain):
                 socket.curve_publickey, socket.curve_secretkey = self._key_pair("server")
                 socket.curve_server = True
@@ -99,11 +112,19 @@ class Network:
         return socket
 
     def connect(
-        self, socket_type: int, endpoint: str, *, plain: bool = False, **options: int | bytes
+        self,
+        socket_type: int,
+        endpoint: str,
+        *,
+        plain: bool = False,
+        prepare: Prepare | None = None,
+        **options: int | bytes,
     ) -> Socket:
         """A socket that connects to `endpoint` whenever its peer is there. Arguments as for `bind`."""
         socket = self._socket(socket_type, endpoint, options)
         try:
+            if prepare is not None:
+                prepare(socket)
             if self._encrypts(endpoint, plain):
                 socket.curve_publickey, socket.curve_secretkey = self._key_pair("client")
                 socket.curve_serverkey = self._load_key("server.key")[0]

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from mmfblocks.errors import InputError
 from mmfblocks.formats.pmt import Dialect
-from mmfblocks.runtime.endpoints import Network, Socket, split_tcp
+from mmfblocks.runtime.endpoints import Network, Prepare, Socket, split_tcp
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,11 @@ class Address:
             needs_keys=protection == "curve",
         )
 
-    def open(self, network: Network, socket_type: int, **options: int | bytes) -> Socket:
+    def open(self, network: Network, socket_type: int, prepare: Prepare, **options: int | bytes) -> Socket:
         if self.needs_keys and network.security.keys is None:
             raise InputError(f"{self.endpoint},curve needs --keys FOLDER (see `mmfblocks keys`)")
         opener = network.bind if self.binds else network.connect
-        return opener(socket_type, self.endpoint, plain=not self.encrypts, **options)
+        return opener(socket_type, self.endpoint, plain=not self.encrypts, prepare=prepare, **options)
 
 
 def parse_streams(addresses: str | Sequence[str], role: Role, streams: int) -> list[Address]:

@@ -10,19 +10,26 @@ import zmq
 from mmfblocks.runtime.endpoints import Network, Socket
 from mmfblocks.runtime.links import receive_frames
 
+from .address import Address
+
 _ARRIVALS = zmq.EVENT_ACCEPTED | zmq.EVENT_CONNECTED
 
 
 class Peers:
-    """Follows the connections of one socket."""
+    """Opens a socket and follows its connections."""
 
-    def __init__(self, network: Network, socket: Socket, events: int = 0) -> None:
-        self._socket = socket
+    _followed = _ARRIVALS | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+
+    def __init__(self, network: Network, address: Address, socket_type: int, **options: int) -> None:
         self.descriptors: set[int] = set()
         endpoint = f"inproc://peers-{uuid.uuid4()}"
-        socket.monitor(endpoint, _ARRIVALS | zmq.EVENT_DISCONNECTED | events)
-        # Without a limit, because ZeroMQ's own thread would block on a full queue of events.
-        self._events = network.connect(zmq.PAIR, endpoint, rcvhwm=0)
+
+        def follow(socket: Socket) -> None:
+            socket.monitor(endpoint, self._followed)
+            # Without a limit, because ZeroMQ's own thread would block on a full queue of events.
+            self._events = network.connect(zmq.PAIR, endpoint, rcvhwm=0)
+
+        self.socket = address.open(network, socket_type, follow, **options)
 
     def news(self) -> list[int]:
         """The events since the last call."""
@@ -38,9 +45,9 @@ class Peers:
 
     def close(self) -> None:
         """Close the socket too."""
-        self._socket.disable_monitor()
+        self.socket.disable_monitor()
         self._events.close()
-        self._socket.close()
+        self.socket.close()
 
 
 class Courier(Peers):
@@ -49,22 +56,24 @@ class Courier(Peers):
     A linger would not do: Ctrl-C cannot end it, and a slow ipc reader still loses what the kernel held.
     """
 
-    def __init__(self, network: Network, socket: Socket) -> None:
-        super().__init__(network, socket)
+    _followed = _ARRIVALS | zmq.EVENT_DISCONNECTED
+
+    def __init__(self, network: Network, address: Address, socket_type: int, **options: int) -> None:
+        super().__init__(network, address, socket_type, **options)
         self._under_way: deque[zmq.MessageTracker] = deque()
 
     def offer(self, envelope: Sequence[bytes | memoryview], message: bytes) -> bool:
         """Send if that is possible now."""
+        self._catch_up()
         frame = zmq.Frame(message, track=True, copy=False)
         try:
-            self._socket.send_multipart([*envelope, frame], zmq.NOBLOCK, copy=False)
+            self.socket.send_multipart([*envelope, frame], zmq.NOBLOCK, copy=False)
         except zmq.ZMQError as error:
             if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
                 raise
             return False
         assert frame.tracker is not None
         self._under_way.append(frame.tracker)
-        self._catch_up()
         return True
 
     def outstanding(self) -> int:

@@ -41,8 +41,8 @@ class Outbox:
         self._topics: set[bytes] = set()
         socket_type, option = _SENDERS[address.pattern]
         options = {"sndhwm": _QUEUED_MESSAGES, "maxmsgsize": _MAX_REQUEST_BYTES, option: 1}
-        self._socket = address.open(network, socket_type, **options)
-        self.courier = Courier(network, self._socket)
+        self.courier = Courier(network, address, socket_type, **options)
+        self._socket = self.courier.socket
 
     @property
     def watched(self) -> Watched:
@@ -141,8 +141,8 @@ class Inbox:
         self._cut_off_at: float | None = None
         # DEALER, unlike REQ, can ask again when its peer has restarted and forgotten the question.
         socket_type = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}[address.pattern]
-        self.socket = address.open(network, socket_type, rcvhwm=_QUEUED_MESSAGES)
-        self._peers = Peers(network, self.socket, zmq.EVENT_CONNECT_RETRIED)
+        self._peers = Peers(network, address, socket_type, rcvhwm=_QUEUED_MESSAGES)
+        self.socket = self._peers.socket
         if address.pattern == "sub":
             self.socket.subscribe(address.key)
 

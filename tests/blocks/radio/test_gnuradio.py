@@ -136,7 +136,6 @@ def test_multiply_matrix_gives_the_samples_of_our_precoder(ipc, tmp_path):
         peer(zmq.PULL, connect=ipc("theirs"), rcvhwm=2) as reader,
     ):
         feed.send(symbols)
-        feed.send(symbols)
         assert run.wait(90) == 0, run.stderr.read()
         # GNU Radio repeats the symbols, and gives silence until the precoder has arrived.
         theirs = next(lap for lap in laps(reader, 4096 * 5) if lap.all())
