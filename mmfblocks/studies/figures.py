@@ -132,10 +132,11 @@ def _are_numbers(values: list[Any]) -> bool:
 
 
 def _curve_label(rows: list[Row]) -> str:
-    latencies = {row.latency_s for row in rows}
-    if len(latencies) > 1 or math.isnan(rows[0].latency_s):
+    if math.isnan(rows[0].latency_s):
         return rows[0].curve
-    return f"{rows[0].curve} ({rows[0].latency_s * 1e3:g} ms)"
+    latencies = sorted(row.latency_s * 1e3 for row in rows)
+    ends = dict.fromkeys(f"{each:g}" for each in (latencies[0], latencies[-1]))
+    return f"{rows[0].curve} ({' to '.join(ends)} ms)"
 
 
 def _bound_label(sweep: Sweep, family: list[int], several: bool) -> str:

@@ -7,17 +7,16 @@ from collections.abc import Iterator
 
 from .case import TRACKED, Case
 from .draws import Stream, Trial
-from .live import channels_back_in_time, designer
+from .live import design_period, designer, estimates
 from .sweep import Sweep
 
 Latencies = dict[str, list[list[float | None]]]
 """For each sweep, seconds as (points, curves), with None where a curve is not live."""
 
 _FEWEST_DESIGNS = 3
-_MOST_DESIGNS = 300
+_MOST_DESIGNS = 150
 _ENOUGH_SECONDS = 3.0
-_DESIGNS_A_DRAW = 10
-_CYCLES_A_STEP = 0.02  # successive channels correlate by 0.996
+_MOST_ROUNDS = 3
 
 
 def needs_timing(case: Case) -> bool:
@@ -31,34 +30,46 @@ def settle_latencies(sweeps: list[Sweep]) -> Latencies:
     def seconds(case: Case) -> float | None:
         if not needs_timing(case):
             return float(case.latency) if case.is_live else None
-        work = case.without("doppler", "pilot_snr_db", "interval", "latency")
+        # Only a tracker's effort depends on how the channel changes from one estimate to the next.
+        change = () if case.method == TRACKED else ("doppler", "pilot_snr_db", "interval")
+        work = case.without("latency", *change)
         if case.latency == "scs":
             work = dataclasses.replace(work, solver="scs")
         if repr(work) not in timings:
-            timings[repr(work)] = _time_designs(work)
+            timings[repr(work)] = _steady_latency(work)
         return timings[repr(work)]
 
     return {sweep.name: [[seconds(case) for case in point] for point in sweep._cases] for sweep in sweeps}
 
 
-def _time_designs(case: Case) -> float:
-    """Mean seconds a design, to two digits. It is processor time, which other programs hardly disturb."""
+def _steady_latency(case: Case) -> float:
+    """A tracker that skips pilots sees larger changes, which slow it further: let that settle."""
+    period = case.interval
+    for _ in range(_MOST_ROUNDS):
+        latency = _mean_time(_design_times(case, period))
+        if case.method != TRACKED or design_period(latency, case.interval) <= period:
+            break
+        period = design_period(latency, case.interval)
+    return latency
+
+
+def _mean_time(design_times: Iterator[float]) -> float:
+    """To two digits."""
     times: list[float] = []
-    for seconds in itertools.islice(_design_times(case), 1, _MOST_DESIGNS):  # The first pays for imports.
+    for seconds in itertools.islice(design_times, 1, _MOST_DESIGNS):  # The first pays for imports.
         times.append(seconds)
         if len(times) >= _FEWEST_DESIGNS and sum(times) > _ENOUGH_SECONDS:
             break
     return float(f"{sum(times) / len(times):.2g}")
 
 
-def _design_times(case: Case) -> Iterator[float]:
-    """Each design gets a fresh draw, but a tracker follows one for a while; its cold start is left out."""
-    warm_designs = _DESIGNS_A_DRAW if case.method == TRACKED else 0
+def _design_times(case: Case, period: float) -> Iterator[float]:
+    """Seconds of processor time, which other programs hardly disturb, without a tracker's cold starts."""
     for number in itertools.count():
         trial = Trial(0, number)
         design = designer(case, trial.random(Stream.DESIGN))
-        channels = channels_back_in_time(case, trial, [_CYCLES_A_STEP] * warm_designs)
-        if warm_designs:
+        channels = estimates(case, trial, 0.0, period)
+        if case.method == TRACKED:
             design(channels.pop(0))
         for channel in channels:
             start = time.thread_time()

@@ -30,7 +30,7 @@ def designer(case: Case, random: np.random.Generator) -> Callable[[Channel], Des
     return lambda channel: design_precoder(channel, **case.design_keywords(), seed=random)
 
 
-def channels_back_in_time(case: Case, trial: Trial, steps: list[float]) -> list[Channel]:
+def _channels_back_in_time(case: Case, trial: Trial, steps: list[float]) -> list[Channel]:
     """The channel now, and after each further step into the past, in cycles of the Doppler shift."""
     fading = RayleighFading(case.users, case.antennas, trial.random(Stream.FADING))
     scattered = [fading.channel]
@@ -40,18 +40,26 @@ def channels_back_in_time(case: Case, trial: Trial, steps: list[float]) -> list[
     return list(with_direct_path(case, trial, np.array(scattered)))
 
 
+def design_period(latency: float, interval: float) -> float:
+    return interval * max(1, math.ceil(round(latency / interval, 9)))
+
+
+def estimates(case: Case, trial: Trial, age: float, period: float) -> list[Channel]:
+    """What the designer was given, oldest first. The last is `age` seconds old; only a tracker needs more."""
+    doppler, earlier = case.doppler or 0.0, _TRACKED_DESIGNS - 1 if case.method == TRACKED else 0
+    _, *sounded = _channels_back_in_time(case, trial, [doppler * age, *[doppler * period] * earlier])
+    # Drawn newest first, so that every curve's last estimate has the same noise.
+    pilot_noise = trial.random(Stream.PILOTS)
+    return [_estimate(channel, case.pilot_snr_db, pilot_noise) for channel in sounded][::-1]
+
+
 def precoder_in_use(case: Case, trial: Trial) -> Channel:
     """(antennas, groups). The case's latency must be in seconds."""
-    latency, doppler = float(case.latency), case.doppler or 0.0
-    period = case.interval * max(1, math.ceil(round(latency / case.interval, 9)))
+    latency = float(case.latency)
+    period = design_period(latency, case.interval)
     age = latency + period * trial.random(Stream.MOMENT).random()
-    earlier = _TRACKED_DESIGNS - 1 if case.method == TRACKED else 0
-    _, *sounded = channels_back_in_time(case, trial, [doppler * age, *[doppler * period] * earlier])
-    # Newest first, so that every curve's last estimate has the same noise.
-    pilot_noise = trial.random(Stream.PILOTS)
-    estimates = [_estimate(channel, case.pilot_snr_db, pilot_noise) for channel in sounded]
     design = designer(case, trial.random(Stream.DESIGN))
-    return [design(estimate) for estimate in reversed(estimates)][-1].precoder
+    return [design(estimate) for estimate in estimates(case, trial, age, period)][-1].precoder
 
 
 def _estimate(channel: Channel, pilot_snr_db: float | None, random: np.random.Generator) -> Channel:
@@ -68,7 +76,7 @@ class Air:
     """One frame of QPSK symbols and noise over the channel as it is now, for any precoder to be tried on."""
 
     def __init__(self, case: Case, trial: Trial) -> None:
-        [self.channel] = channels_back_in_time(case, trial, [])
+        [self.channel] = _channels_back_in_time(case, trial, [])
         self._problem = problem = Problem(self.channel, **case.problem_keywords())
         random = trial.random(Stream.FRAME)
         self._symbols = random_symbols("qpsk", (_FRAME_SYMBOLS, problem.group_count), random)

@@ -98,7 +98,7 @@ def _prepare(folder: Folder, sweeps: list[Sweep], computes_here: bool) -> None:
         log.info("Compiling the solver's kernels. This happens once; later runs start at once.")
         warm_up()  # here, or every worker would
     if will_time:
-        log.info("Timing the designs on this machine. The folder keeps these latencies.")
+        log.info("Timing the designs on this machine. To repeat this run, keep its sweep.json.")
     if folder.latencies is None:
         folder.begin(settle_latencies(sweeps))
     if folder.release != release():

@@ -41,7 +41,6 @@ def test_the_live_study_times_what_is_not_given(tmp_path, no_figures, monkeypatc
     assert tracking["latency_s"] == 2e-4
     assert on_scs["latency_s"] == rows["pilots", 0, "Algorithm 1 on SCS"]["latency_s"]
     assert tracking["min_sinr_db"] > on_scs["min_sinr_db"] + 3
-    assert f"'--latency=Algorithm 1 on SCS={on_scs['latency_s']:g}'" in done.stderr
 
 
 @pytest.mark.parametrize(

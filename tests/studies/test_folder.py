@@ -102,20 +102,31 @@ def test_two_sweeps_do_not_share_a_folder_at_once(run):
         run(sweep(), progress=lambda *_: run(sweep()))
 
 
-def test_a_latency_is_timed_once_and_giving_it_repeats_the_numbers(run, tmp_path, monkeypatch):
+def test_latencies_are_timed_once_and_sweep_json_repeats_the_numbers(run, tmp_path, monkeypatch):
     def moving(**given):
         settings = {"method": "tracked", "pilot_snr_db": 20} | given
         return sweep(vary={"doppler": [10, 100]}, settings=settings, trials=2)
 
-    monkeypatch.setattr(latency, "_MOST_DESIGNS", 10)
+    monkeypatch.setattr(latency, "_MOST_DESIGNS", 5)
     with pytest.raises(KeyboardInterrupt):
         run(moving(), progress=stop_after(1))
-    [[seconds], [same]] = json.loads((tmp_path / "s/sweep.json").read_text())["latencies"]["s"]
-    assert seconds == same > 0
-    monkeypatch.delattr(latency, "_time_designs")
-    resumed = run(moving())
-    assert np.array_equal(resumed.min_sinr_db, run(moving(latency=seconds), "given").min_sinr_db)
-    assert not np.array_equal(resumed.min_sinr_db, run(moving(latency=2 * seconds), "slower").min_sinr_db)
+    _, [seconds] = json.loads((tmp_path / "s/sweep.json").read_text())["latencies"]["s"]
+    monkeypatch.delattr(latency, "_steady_latency")
+    resumed = run(moving()).min_sinr_db
+    (tmp_path / "again").mkdir()
+    shutil.copy(tmp_path / "s/sweep.json", tmp_path / "again")
+    assert np.array_equal(resumed, run(moving(), "again").min_sinr_db)
+    assert np.array_equal(resumed[1], run(moving(latency=seconds), "given").min_sinr_db[1])
+    assert not np.array_equal(resumed[1], run(moving(latency=2 * seconds), "slower").min_sinr_db[1])
+
+
+def test_a_tracker_that_misses_pilots_is_timed_on_the_larger_steps_that_follow(run, monkeypatch):
+    def design_times(case, period):
+        return [min(case.doppler * period, 0.0045)] * 5
+
+    monkeypatch.setattr(latency, "_design_times", design_times)
+    results = run(sweep(vary={"doppler": [0.5, 2.5]}, settings={"method": "tracked"}, trials=1))
+    assert [row.latency_s for row in results.rows] == [0.0005, 0.0045]
 
 
 def test_a_version_1_folder_resumes(run, tmp_path):

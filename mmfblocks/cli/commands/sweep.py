@@ -2,7 +2,6 @@
 
 import logging
 import math
-import shlex
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
@@ -78,11 +77,6 @@ def sweep(
         for each in results:
             _print_means(each)
     say(f"Wrote results.csv, {', '.join(f'{each.name}.png, {each.name}.pdf' for each in sweeps)} to {out}")
-    if study == "live":
-        options = [
-            f"--latency={row.curve}={row.latency_s:g}" for row in results[0].rows[: len(sweeps[0].curves)]
-        ]
-        say(f"For the same numbers in another folder, add: {shlex.join(options)}")
 
 
 def _sweeps(study: str, given: dict[str, Any], latency: list[str]) -> "list[Sweep]":
