@@ -1,20 +1,22 @@
 """Compile the kernels ahead of the first design, and tell whether that will take a while."""
 
+import numpy as np
+
 from . import kernels
+from .kernels.cache import are_cached
 from .methods import design_precoder
 from .tracking import Tracker
 
 
 def is_compiled() -> bool:
     """Whether the kernels are in Numba's cache, so that `warm_up` only has to load them."""
-    return all(kernels.is_cached(getattr(kernels, name)) for name in kernels.__all__ if name != "is_cached")
+    return are_cached(kernels.__all__)
 
 
 def warm_up() -> None:
     """Load every kernel, compiling those that are not in the cache. Later designs never wait for either."""
-    channel = [[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]]
-    for method in ("refined", "local"):
-        design_precoder(channel, 1, 1.0, method=method, seed=0)
+    channel = np.array([[1, 0], [0, 1], [1, 1j]])
+    design_precoder(channel, 1, 1.0, method="local", seed=0)
     tracker = Tracker(1, 1.0, seed=0)
     for _ in range(2):
         tracker.update(channel)

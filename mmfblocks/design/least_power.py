@@ -1,7 +1,8 @@
 """The paper's problem Q: the least power that gives every user a target SINR."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .problem import Problem
 from .results import Design
 
 _MOST_UTILISATION = 1e9
-_MOST_DESIGNS = 40
+_MOST_DESIGNS = 30
 _TOLERANCE = 1e-4
 
 
@@ -23,7 +24,7 @@ class PowerDesign:
 
     utilisation: float
     """r: the largest share of any limit that the precoder uses. Infinite if there is no precoder."""
-    lower_bound: float
+    lower_bound: float = 0.0
     """Proven: no precoder meets the target with a lower utilisation. Above 1, the target is out of reach."""
     precoder: Complex | None = None
     """(antennas, groups). It meets the target, and so breaks the limits unless `feasible`."""
@@ -34,6 +35,12 @@ class PowerDesign:
     def feasible(self) -> bool:
         """Whether the target is met within the limits."""
         return self.utilisation <= 1 + 1e-9
+
+    def __repr__(self) -> str:
+        if self.precoder is None:
+            return "<PowerDesign: the target cannot be met at any power>"
+        verdict = "met" if self.feasible else "not met within the limits"
+        return f"<PowerDesign: target {verdict}, utilisation {self.utilisation:.4g} ≥ {self.lower_bound:.4g}>"
 
 
 def minimize_power(
@@ -54,39 +61,55 @@ def minimize_power(
     if not 1e-30 < target < 1e30:
         raise InputError(f"target_sinr must lie between 1e-30 and 1e30, not {target:g}")
     one_of(method, "method", ("refined", "sdr", "local"))
-    best, lower_bound = PowerDesign(math.inf, 0.0), 0.0
-    factor, too_low = 1.0, 0.0
+
+    def design_at(factor: float) -> Design:
+        return solve(problem._with_limits_times(factor), method, solver, randomizations, seed)
+
+    best = _least_found(problem, target, design_at)
+    return replace(
+        best, lower_bound=_least_proven(min(best.utilisation, _MOST_UTILISATION), target, design_at)
+    )
+
+
+def _least_found(problem: Problem, target: float, design_at: Callable[[float], Design]) -> PowerDesign:
+    """Raise the limits until a design can be scaled to the target. Then design for what that scaling uses."""
+    best, factor = PowerDesign(math.inf), 1.0
     for _ in range(_MOST_DESIGNS):
-        design = solve(problem._with_limits_times(factor), method, solver, randomizations, seed)
-        lower_bound = max(lower_bound, _least_utilisation(design, factor, target))
-        best = min(best, _scaled_to_target(problem, design.precoder, target), key=lambda one: one.utilisation)
-        if design.min_sinr < target:
-            too_low = factor
-        if too_low >= min(best.utilisation * (1 - _TOLERANCE), _MOST_UTILISATION):
-            break
-        if math.isinf(best.utilisation):
-            factor = min(factor * max(10, target / max(design.min_sinr, 1e-300)), _MOST_UTILISATION)
+        found = _scaled_to_target(problem, design_at(factor).precoder, target)
+        if found.utilisation < best.utilisation * (1 - _TOLERANCE):
+            best, factor = found, min(found.utilisation, _MOST_UTILISATION)
+        elif best.precoder is None and factor < _MOST_UTILISATION:
+            factor *= 10
         else:
-            # Just under the best so far: this either improves on it or proves it, and bounds it closely.
-            factor = best.utilisation * (1 - _TOLERANCE)
-    return PowerDesign(best.utilisation, lower_bound, best.precoder, best.sinr, best.antenna_power)
+            return found if found.utilisation < best.utilisation else best
+    return best
 
 
-def _least_utilisation(design: Design, factor: float, target: float) -> float:
-    """SINR grows no faster than power, so a bound t ≤ target at this factor proves r ≥ factor·target/t."""
-    if design.upper_bound is None or design.upper_bound > target:
-        return 0.0
-    return factor * target / design.upper_bound
+def _least_proven(factor: float, target: float, design_at: Callable[[float], Design]) -> float:
+    """SINR grows no faster than power, so a bound t ≤ target at some factor proves r ≥ factor·target/t."""
+    proven, unproven = 0.0, factor
+    for attempt in range(_MOST_DESIGNS):
+        bound = design_at(factor).upper_bound
+        assert bound is not None
+        if bound <= target:
+            proven = max(proven, factor * target / bound)
+        else:
+            unproven = factor
+        if proven >= unproven * (1 - 10 * _TOLERANCE):
+            break
+        # Stride down, ever further, until something is proven. Then bisect.
+        stride = max((target / bound * (1 - _TOLERANCE)) ** 2**attempt, 0.1) if bound > target else 1.0
+        factor = math.sqrt(proven * unproven) if proven else factor * stride
+    return proven
 
 
 def _scaled_to_target(problem: Problem, precoder: Complex, target: float) -> PowerDesign:
     """The least multiple c·W that meets the target: c² = max_i t_i σ_i² / (S_i − t_i I_i)."""
-    received = np.abs(problem.channel @ precoder) ** 2
-    own = problem.groups[:, None] == np.arange(problem.group_count)
+    signal, interference = problem._received_power(precoder)
     targets = target * problem.weights
-    margin = received[own] - targets * np.where(own, 0, received).sum(axis=1)
+    margin = signal - targets * interference
     if margin.min() <= 0:
-        return PowerDesign(math.inf, 0.0)
+        return PowerDesign(math.inf)
     precoder = precoder * np.sqrt(np.max(targets * problem.noise / margin))
     power = np.sum(np.abs(precoder) ** 2, axis=1)
     return PowerDesign(problem.limits.utilisation(power), 0.0, precoder, problem.sinr(precoder), power)

@@ -1,5 +1,6 @@
 """Limits on radiated power: per antenna, in total, and on sets of antennas that share a supply."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,12 +76,10 @@ class PowerLimits:
         return matrix
 
     def utilisation(self, power: ArrayLike) -> float:
-        """The largest share of any limit that `power`, (antennas,), uses: 1 meets the tightest one exactly."""
+        """The largest share of any limit that `power`, (antennas,), uses: 1 meets the tightest exactly."""
         power = np.asarray(power)
         if power.shape != (self.antennas,):
-            raise InputError(
-                f"power must have one value per antenna ({self.antennas}), not shape {power.shape}"
-            )
+            raise InputError(f"power must have shape ({self.antennas},), one per antenna, not {power.shape}")
         return float((np.bincount(self._row, power[self._column]) / self.watts).max())
 
     def _normalised(self) -> tuple[Index, Index, Real]:
@@ -93,15 +92,13 @@ class PowerLimits:
 
 def _checked_sets(shared_limits: SharedLimits, antennas: int) -> list[tuple[Index, float]]:
     try:
-        if len(shared_limits) > MAX_SHARED_LIMITS:
-            raise OverflowError
-        pairs = [(members, watts) for members, watts in shared_limits]
+        pairs = [
+            (members, watts) for members, watts in itertools.islice(shared_limits, MAX_SHARED_LIMITS + 1)
+        ]
     except (TypeError, ValueError):
         raise InputError("shared_limits must be a list of (antenna indices, watts) pairs") from None
-    except OverflowError:
-        raise InputError(
-            f"shared_limits has {len(shared_limits)} sets; the most is {MAX_SHARED_LIMITS}"
-        ) from None
+    if len(pairs) > MAX_SHARED_LIMITS:
+        raise InputError(f"shared_limits has too many sets; the most is {MAX_SHARED_LIMITS}")
     return [
         (
             _members(members, f"shared_limits[{n}]", antennas),

@@ -1,5 +1,7 @@
 """One call from a channel to a precoder."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +11,7 @@ from .limits import SharedLimits
 from .power_control import best_powered
 from .problem import Problem
 from .randomization import randomize
-from .refinement import certified, race, search_locally
+from .refinement import cold_rounds, design_locally, line_up, race
 from .relaxation import SOLVERS, is_quick_to_relax, relax
 from .results import Design, design_from
 from .threads import one_blas_thread
@@ -17,7 +19,6 @@ from .threads import one_blas_thread
 METHODS = ("refined", "sdr", "local", "matched", "rzf")
 
 _BASELINES = {"matched": matched_filter, "rzf": regularised_zero_forcing}
-_REFINED_STARTS = 16
 # Within 0.002 dB of the bound there is nothing left to win.
 _CLOSE_ENOUGH = 10 ** (-0.002 / 10)
 
@@ -69,7 +70,7 @@ def solve(problem: Problem, method: str, solver: str, randomizations: int, seed:
         if method in _BASELINES:
             return design_from(problem, _BASELINES[method](problem._model), method)
         if method == "local" or (method == "refined" and not is_quick_to_relax(problem)):
-            return certified(problem, search_locally(problem, generator(seed)), "local")
+            return design_locally(problem, generator(seed))
         return _from_relaxation(problem, method, solver, randomizations, seed)
 
 
@@ -78,9 +79,11 @@ def _from_relaxation(problem: Problem, method: str, solver: str, randomizations:
     candidates = problem._beams(randomize(relaxation.covariances, randomizations, seed))
     beams = best_powered(problem, candidates, solver, relaxation.upper_bound)
     design = design_from(problem, beams, method, relaxation.certificate, relaxation.converged)
-    goal = _CLOSE_ENOUGH * relaxation.upper_bound
-    if method == "sdr" or design.min_sinr >= goal:
+    if method == "sdr" or design.min_sinr >= _CLOSE_ENOUGH * relaxation.upper_bound:
         return design
-    summit = race(problem, np.concatenate([beams[None], candidates[:_REFINED_STARTS]]), goal)
-    refined = design_from(problem, summit.beams, method, relaxation.certificate, relaxation.converged)
+    # The further Algorithm 1 stays from the bound, the more local optima there are to choose from.
+    shortfall_db = min(10 * math.log10(relaxation.upper_bound) - design.min_sinr_db, 10)
+    starts = np.concatenate([beams[None], candidates[: 3 + int(3 * shortfall_db)]])
+    race(problem, line_up(problem, starts), cold_rounds(problem), beams)
+    refined = design_from(problem, beams, method, relaxation.certificate, relaxation.converged)
     return refined if refined.min_sinr > design.min_sinr else design

@@ -25,3 +25,13 @@ class Model(NamedTuple):
     share: Real
     group_count: int
     limit_count: int
+
+
+class Field(NamedTuple):
+    """The runners of a local search, each on its way to a local optimum. A search changes it in place."""
+
+    beams: Complex  # (runners, groups, antennas)
+    user_prices: Real  # (runners, users): each user's share in holding the objective down
+    limit_prices: Real  # (runners, limits): the same for the limits
+    losses: Real  # (runners,): about −log(min SINR); infinite once a runner is out
+    order: Index  # (runners,): the leader first

@@ -67,13 +67,17 @@ class Problem:
 
     def sinr(self, precoder: ArrayLike) -> Real:
         """Each user's SINR, (users,), under any `precoder`, (antennas, groups)."""
-        received = np.abs(self.channel @ self._checked(precoder, "precoder", ())) ** 2
-        own = self.groups[:, None] == np.arange(self.group_count)
-        sinr: Real = received[own] / (np.where(own, 0, received).sum(axis=1) + self.noise)
-        return sinr
+        signal, interference = self._received_power(self._checked(precoder, "precoder", ()))
+        return signal / (interference + self.noise)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.antennas} antennas, {self.group_count} groups, {self.users} users>"
+
+    def _received_power(self, precoder: Complex) -> tuple[Real, Real]:
+        """Each user's signal S_i and interference I_i."""
+        received = np.abs(self.channel @ precoder) ** 2
+        own = self.groups[:, None] == np.arange(self.group_count)
+        return received[own], np.where(own, 0, received).sum(axis=1)
 
     def _with_channel(self, channel: Complex) -> "Problem":
         """The same settings on another checked channel of the same shape."""

@@ -12,8 +12,8 @@ _MOST_ENTRIES = 2**24
 
 
 def is_rank_one(covariances: ArrayLike) -> bool:
-    """Whether the second eigenvalue of every X_k, (groups, antennas, antennas), is under 1e-4 of its first."""
-    return _one_dominates(np.linalg.eigvalsh(_checked(covariances)))
+    """Whether each X_k of (groups, antennas, antennas) has a second eigenvalue under 1e-4 of its first."""
+    return _one_dominates(np.linalg.eigh(_checked(covariances)).eigenvalues)
 
 
 def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Complex:

@@ -8,11 +8,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import cvxpy as cp
+import cvxpy
 import numpy as np
 from scipy.optimize import linprog
 
 from .model import Complex, Model, Real
+
+cp: Any = cvxpy  # Its annotations leave out most of its functions.
 
 _TOLERANCE = 1e-3
 _MOST_BISECTIONS = 60
@@ -53,7 +55,7 @@ def _min_sinr(model: Model, received: Real) -> float:
 
 
 class _RelaxedPowerProgram:
-    """Q_r(t): minimise r subject to Tr(Q_i X_k) ≥ t γ_i (Σ_{l≠k} Tr(Q_i X_l) + 1), C diag(Σ X_k) ≤ r, X_k ⪰ 0.
+    """Q_r(t): minimise r over X_k ⪰ 0 with Tr(Q_i X_k) ≥ t γ_i (Σ_{l≠k} Tr(Q_i X_l) + 1), C diag(Σ X_k) ≤ r.
 
     It keeps the best covariances and the multipliers of the solve that came closest to r = 1.
     """
@@ -63,10 +65,8 @@ class _RelaxedPowerProgram:
         users, antennas = model.channel.shape
         # Unit rows keep the data near 1 however far apart the users' gains are.
         self.gain = np.sum(np.abs(model.channel) ** 2, axis=1)
-        forms = (
-            np.einsum("in,im->inm", model.channel, model.channel.conj()).reshape(users, -1)
-            / self.gain[:, None]
-        )
+        rows = model.channel / np.sqrt(self.gain)[:, None]
+        forms = np.einsum("in,im->inm", rows, rows.conj()).reshape(users, -1)  # Tr(Q_i X) = forms @ vec(X)
         self.x = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(model.group_count)]
         self.target, self.utilisation = cp.Parameter(nonneg=True), cp.Variable()
         received = cp.vstack([cp.real(forms @ cp.vec(x, order="C")) for x in self.x]).T
@@ -103,7 +103,7 @@ class _RelaxedPowerProgram:
         return utilisation <= 1
 
     def _within_limits(self, covariances: Complex) -> tuple[Complex, float]:
-        """The covariances without negative eigenvalues and scaled to the tightest limit, and their min SINR."""
+        """The covariances, less negative eigenvalues and scaled to the tightest limit, and their min SINR."""
         values, vectors = np.linalg.eigh(covariances)
         covariances = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.conj().swapaxes(1, 2)
         covariances /= max(np.max(self.limits @ np.einsum("knn->n", covariances).real), 1e-300)

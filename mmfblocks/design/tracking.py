@@ -1,35 +1,81 @@
 """Follow a changing channel, starting each design from the last."""
 
-from dataclasses import replace
+import copy
+import math
+import time
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from .checks import Groups, Seed, check_seed, finite_array, generator, positive_number
+from . import kernels
+from .budget import Pacer
+from .checks import Groups, Seed, channel_matrix, finite_array, generator, positive_number
 from .limits import SharedLimits
 from .methods import solve
-from .model import Complex
+from .model import Complex, Field, Real
 from .problem import Problem
-from .results import Design
+from .refinement import cold_rounds, leader_certificate, line_up, most_starts, race, random_starts
+from .relaxation import is_quick_to_relax, relax
+from .results import Design, design_from
+from .threads import one_blas_thread
+
+# As `cold_rounds`, for one runner that is already near its optimum.
+_WARM_ROUNDS = np.array(
+    [
+        [2, 30, 2e-4, 0, math.inf],
+        [3, 30, 2e-4, 0, math.inf],
+        [5, 30, 1e-4, 0, math.inf],
+        [7, 30, 5e-5, 0, math.inf],
+    ]
+)
+# In units of `kernels.distance`. A channel that stands still is also challenged now and then.
+_JUMP, _DRIFT_BETWEEN_CHALLENGES, _LEAST_DRIFT = 0.25, 0.035, 0.001
+_FEWEST_CHALLENGERS = 2.0
 
 
 def align_phases(precoder: ArrayLike, previous: ArrayLike | None) -> Complex:
     """Turn each group's column to lie closest to the `previous` precoder's. No SINR or power changes.
 
-    Both are (antennas, groups). With no previous precoder, or one of another shape, nothing is turned.
+    Both are (antennas, groups). A column with no counterpart, or a silent one, is not turned.
     """
     current = finite_array(precoder, "precoder", ("antennas", "groups"))
     if previous is None or np.shape(previous) != current.shape:
         return current.copy()
-    overlap = (current.conj() * finite_array(previous, "previous", ("antennas", "groups"))).sum(axis=0)
-    aligned: Complex = current * np.exp(1j * np.angle(overlap))
-    return aligned
+    return current * _turns(current, finite_array(previous, "previous", ("antennas", "groups")))
+
+
+def _turns(precoder: Complex, previous: Complex) -> Complex:
+    overlap = np.einsum("nk,nk->k", precoder.conj(), previous)
+    overlap[overlap == 0] = 1
+    turns: Complex = overlap / np.abs(overlap)
+    return turns
+
+
+@dataclass
+class _Track:
+    """What one update hands to the next."""
+
+    problem: Problem
+    beams: Complex
+    leader: Field
+    pacer: Pacer
+    drift: float = 0.0  # how far the channel has moved since the leader was last challenged
+    challengers: float = 2 * _FEWEST_CHALLENGERS
 
 
 class Tracker:
-    """Designs one precoder for each snapshot of a changing channel."""
+    """Designs a precoder for each snapshot of a changing channel, far faster than starting from nothing.
+
+    Each update climbs from the last precoder. As the channel drifts, fresh starts challenge that optimum, and
+    the more often they win, the more are sent. After a jump, or a change of groups or size, it starts afresh.
+    Each group's phase stays continuous. The settings are `Problem`'s.
+
+    With a `time_budget`, in seconds, an update returns the best precoder that it has by then. Without one,
+    `seed` fixes the results. One tracker serves one thread at a time.
+    """
 
     def __init__(
         self,
@@ -43,27 +89,132 @@ class Tracker:
         time_budget: float | None = None,
         seed: Seed = None,
     ) -> None:
-        self._settings: dict[str, Any] = {
-            "groups": groups,
-            "antenna_power": antenna_power,
-            "noise": noise,
-            "total_power": total_power,
-            "shared_limits": shared_limits,
-            "weights": weights,
-        }
-        self.time_budget = None if time_budget is None else positive_number(time_budget, "time_budget")
-        check_seed(seed)
+        self._settings: dict[str, Any] = copy.deepcopy(
+            {
+                "groups": groups,
+                "antenna_power": antenna_power,
+                "noise": noise,
+                "total_power": total_power,
+                "shared_limits": shared_limits,
+                "weights": weights,
+            }
+        )
+        self._time_budget = math.inf if time_budget is None else positive_number(time_budget, "time_budget")
         self._seed = seed
         self.reset()
 
     def reset(self) -> None:
+        """Forget all snapshots so far. The settings stay."""
         self._random = generator(self._seed)
+        self._track: _Track | None = None
         self._precoder: Complex | None = None
 
     def update(self, channel: ArrayLike, *, bound: bool = False, **changes: Any) -> Design:
+        """The design for this snapshot, (users, antennas).
+
+        `changes` replace any of the settings from `groups` to `weights`, from now on; None clears an optional
+        one. If the update is refused, nothing changes. `upper_bound` is this snapshot's or None: `bound=True`
+        always computes it, outside the time budget.
+        """
+        deadline = time.perf_counter() + self._time_budget
+        problem = self._next_problem(channel, changes)
+        with one_blas_thread(problem):
+            track, drift = self._track, self._drift_to(problem)
+            if track is not None and drift < _JUMP:
+                design = self._follow(track, problem, drift, deadline)
+            else:
+                track, design = self._start_afresh(problem, deadline)
+            if bound and design.upper_bound is None:
+                design = _with_bound(design, track)
+        if self._precoder is not None and self._precoder.shape == design.precoder.shape:
+            np.multiply(design.precoder, _turns(design.precoder, self._precoder), out=design.precoder)
+        self._track, self._precoder = track, design.precoder.copy()
+        if changes:
+            self._settings |= copy.deepcopy(changes)
+        return design
+
+    def _next_problem(self, channel: ArrayLike, changes: dict[str, Any]) -> Problem:
         if unknown := changes.keys() - self._settings.keys():
             raise InputError(f"{min(unknown)} is no setting; the settings are {', '.join(self._settings)}")
-        settings = self._settings | changes
-        design = solve(Problem(channel, **settings), "refined", "native", 50, self._random)
-        self._settings, self._precoder = settings, align_phases(design.precoder, self._precoder)
-        return replace(design, precoder=self._precoder)
+        channel = channel_matrix(channel)
+        if not changes and self._track is not None and channel.shape == self._track.problem.channel.shape:
+            return self._track.problem._with_channel(channel)
+        return Problem(channel, **(self._settings | changes))
+
+    def _drift_to(self, problem: Problem) -> float:
+        """The distance from the last problem. Infinite if the last solution does not fit this one."""
+        if self._track is None:
+            return math.inf
+        last, new = self._track.problem._model, problem._model
+        same_size = last.channel.shape == new.channel.shape and last.limit_count == new.limit_count
+        if not (same_size and (last.group is new.group or np.array_equal(last.group, new.group))):
+            return math.inf
+        return kernels.distance(last, new)
+
+    def _start_afresh(self, problem: Problem, deadline: float) -> tuple[_Track, Design]:
+        pacer = Pacer(problem)
+        if math.isinf(deadline) and is_quick_to_relax(problem):
+            design = solve(problem, "refined", "native", 50, self._random)
+            beams = problem._beams(design.precoder)
+            return _Track(problem, beams, line_up(problem, beams[None].copy()), pacer), design
+        starts = random_starts(
+            problem, max(_affordable(most_starts(problem), pacer, deadline), 1), self._random
+        )
+        track = _Track(
+            problem, kernels.best_candidate(problem._model, starts), line_up(problem, starts), pacer
+        )
+        _race(track, track.leader, cold_rounds(problem), deadline)
+        track.leader = _leader_of(track.leader)
+        return track, design_from(problem, track.beams, "local")
+
+    def _follow(self, track: _Track, problem: Problem, drift: float, deadline: float) -> Design:
+        track.problem, track.drift = problem, track.drift + max(drift, _LEAST_DRIFT)
+        _race(track, track.leader, _WARM_ROUNDS, deadline)
+        if math.isinf(track.leader.losses[0]):
+            # The leader reaches some user with exactly nothing, so it has no slope to climb.
+            track.leader.losses[0], track.drift = 0.0, math.inf
+        if track.drift >= _DRIFT_BETWEEN_CHALLENGES:
+            self._challenge(track, deadline)
+        return design_from(problem, track.beams, "tracked")
+
+    def _challenge(self, track: _Track, deadline: float) -> None:
+        """Race fresh starts against the leader. A poor optimum shows itself by losing."""
+        problem = track.problem
+        most = most_starts(problem, effort=0.2)
+        if not (count := _affordable(min(round(track.challengers), most), track.pacer, deadline)):
+            return
+        field, rounds = line_up(problem, random_starts(problem, count, self._random)), cold_rounds(problem)
+        # Most challengers only find the leader again, so none is polished unless it is 0.01 dB ahead.
+        rounds[-3, -1] = -0.002
+        track.drift = 0.0
+        if _race(track, field, rounds, deadline):
+            track.leader = _leader_of(field)
+        if np.isfinite(field.losses).any():
+            track.challengers = min(2 * track.challengers, most)
+        else:
+            track.challengers = max(0.9 * track.challengers, _FEWEST_CHALLENGERS)
+
+
+def _affordable(runners: int, pacer: Pacer, deadline: float) -> int:
+    return runners if math.isinf(deadline) else max(min(runners, pacer.affordable_runners(deadline)), 0)
+
+
+def _race(track: _Track, field: Field, rounds: Real, deadline: float) -> bool:
+    if math.isinf(deadline):
+        return race(track.problem, field, rounds, track.beams)
+    return track.pacer.race(track.problem, field, rounds, track.beams, deadline)
+
+
+def _leader_of(field: Field) -> Field:
+    first = field.order[:1]
+    prices = field.user_prices[first], field.limit_prices[first]
+    return Field(field.beams[first], *prices, np.zeros(1), np.zeros(1, np.int64))
+
+
+def _with_bound(design: Design, track: _Track) -> Design:
+    if is_quick_to_relax(track.problem):
+        relaxation = relax(track.problem)
+        certificate, converged = relaxation.certificate, relaxation.converged
+    else:
+        certificate, converged = leader_certificate(track.problem, track.leader), True
+    return replace(design, upper_bound=certificate.upper_bound, certificate=certificate, converged=converged)

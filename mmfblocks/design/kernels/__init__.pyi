@@ -1,10 +1,10 @@
-from .bound import dual_bound as dual_bound
+from .bound import bound_matrices as bound_matrices
 from .bound import priced_channel as priced_channel
 from .interior_point import solve_relaxation as solve_relaxation
-from .jit import is_cached as is_cached
-from .metric import steered_beams as steered_beams
 from .power import best_candidate as best_candidate
 from .power import finish as finish
+from .search import distance as distance
 from .search import race as race
+from .starts import steered_beams as steered_beams
 
 __all__: list[str]

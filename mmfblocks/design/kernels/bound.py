@@ -13,73 +13,92 @@ import math
 import numpy as np
 
 from ..model import Complex, Model, Real
-from .jit import entry_point, kernel
-from .linalg import add_outer_product, adjoint, dot, inverse_adjoint, multiply, times, weighted_gram
-from .power import antenna_prices
-
-_ROUNDING_MARGIN = 1 + 1e-8
+from .jit import entry_point, inlined, inner_kernel, kernel
+from .linalg import (
+    add_outer_product,
+    adjoint_into,
+    assign,
+    dot,
+    identities,
+    inverse_adjoint_into,
+    largest,
+    multiply_into,
+    times,
+    total,
+)
+from .power import antenna_prices_into
 
 
 @kernel
-def _normalised(prices: Real, weights: Real) -> Real:
-    """Strictly positive prices with Σ weights·prices = 1, whatever a solver handed over."""
+def _positive(prices: Real) -> Real:
+    """A copy that is positive and finite, whatever a solver handed over."""
     out = np.empty(len(prices))
     for i in range(len(prices)):
         out[i] = prices[i] if 1e-100 < prices[i] < 1e100 else 1e-100
-    total = dot(out, weights)
-    for i in range(len(prices)):
-        out[i] /= total
     return out
+
+
+@inner_kernel
+def _rescale(prices: Real, divisor: float, floor: float) -> None:
+    for i in range(len(prices)):
+        prices[i] = max(prices[i] / divisor, floor)
 
 
 @entry_point
 def priced_channel(model: Model, user_prices: Real, limit_prices: Real) -> tuple[Complex, Real, Real]:
     """diag(λ)^½ H diag(Cᵀμ)^-½, in which all multipliers are 1, and the normalised λ and μ."""
-    user_prices = _normalised(user_prices, model.weight)
-    limit_prices = _normalised(limit_prices, np.ones(len(limit_prices)))
-    for limit in range(len(limit_prices)):
-        limit_prices[limit] = (1 - 1e-9) * limit_prices[limit] + 1e-9 / len(limit_prices)
-    prices = antenna_prices(model, limit_prices)
-    channel = np.empty(model.channel.shape, np.complex128)
-    for i in range(channel.shape[0]):
-        for n in range(channel.shape[1]):
+    users, antennas = model.channel.shape
+    user_prices, limit_prices, prices = _positive(user_prices), _positive(limit_prices), np.empty(antennas)
+    _rescale(user_prices, dot(user_prices, model.weight), 0.0)
+    _rescale(limit_prices, total(limit_prices), 1e-12)
+    _rescale(limit_prices, total(limit_prices), 0.0)
+    antenna_prices_into(prices, model, limit_prices)
+    channel = np.empty((users, antennas), np.complex128)
+    for i in range(users):
+        for n in range(antennas):
             channel[i, n] = times(math.sqrt(user_prices[i] / prices[n]), model.channel[i, n])
     return channel, user_prices, limit_prices
 
 
-@kernel
-def whitener(model: Model, channel: Complex, group: int) -> Complex:
-    """T with Tᴴ B_k T = I, for a priced channel."""
-    size = channel.shape[1]
-    upper, row = np.zeros((size, size), np.complex128), np.empty(size, np.complex128)
-    for n in range(size):
-        upper[n, n] = 1
-    for j in range(len(channel)):
-        if model.group[j] != group:
-            for n in range(size):
-                row[n] = times(math.sqrt(model.weight[j]), channel[j, n])
-            add_outer_product(upper, row)
-    return inverse_adjoint(adjoint(upper))
-
-
-@kernel
-def own_rows(model: Model, channel: Complex, group: int) -> Complex:
-    rows, count = np.empty(channel.shape, np.complex128), 0
-    for i in range(len(channel)):
-        if model.group[i] == group:
-            for n in range(channel.shape[1]):
-                rows[count, n] = channel[i, n]
+@inlined
+def _whitened_rows(model: Model, channel: Complex, group: int) -> Complex:
+    """The group's rows of a priced channel times R⁻¹, where RᴴR = B_k."""
+    users, size = channel.shape
+    upper, lower = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
+    for m in range(size):
+        for n in range(size):
+            upper[m, n] = 1.0 if m == n else 0.0
+    own, count = np.empty((users, size), np.complex128), 0
+    for j in range(users):
+        scale = 1.0 if model.group[j] == group else math.sqrt(model.weight[j])
+        for n in range(size):
+            own[count, n] = times(scale, channel[j, n])
+        if model.group[j] == group:
             count += 1
-    return rows[:count]
+        else:
+            add_outer_product(upper, own[count])
+    adjoint_into(lower, upper)
+    inverse_adjoint_into(upper, lower)
+    whitened = np.empty((count, size), np.complex128)
+    multiply_into(whitened, own[:count], upper)
+    return whitened
 
 
 @entry_point
-def dual_bound(model: Model, channel: Complex) -> float:
-    """max_k λ_max(B_k⁻¹A_k), for a priced channel."""
-    bound = 0.0
-    for k in range(model.group_count):
-        rows = multiply(own_rows(model, channel, k), whitener(model, channel, k))
-        if len(rows) < rows.shape[1]:
-            rows = adjoint(rows)  # The smaller Gram matrix has the same largest eigenvalue.
-        bound = max(bound, np.linalg.eigvalsh(weighted_gram(rows, np.ones(len(rows))))[-1])
-    return bound * _ROUNDING_MARGIN
+def bound_matrices(model: Model, channel: Complex) -> Complex:
+    """From a priced channel, a small Hermitian matrix per group with the top eigenvalue of B_k⁻¹A_k."""
+    sizes = np.empty(model.group_count)
+    sizes.fill(0.0)
+    for i in range(len(model.group)):
+        sizes[model.group[i]] += 1
+    size = min(int(largest(sizes)), channel.shape[1])
+    out = identities(np.empty((model.group_count, size, size), np.complex128), 0.0)
+    for k in range(len(out)):
+        rows = _whitened_rows(model, channel, k)
+        columns = np.empty((rows.shape[1], len(rows)), np.complex128)
+        adjoint_into(columns, rows)
+        left, right = (rows, columns) if len(rows) < len(columns) else (columns, rows)
+        gram = np.empty((len(left), len(left)), np.complex128)
+        multiply_into(gram, left, right)
+        assign(out[k], gram)
+    return out

@@ -1,107 +1,130 @@
 """Limited-memory BFGS on the smooth objective, preconditioned by its curvature."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model import Complex, Model, Real
-from .jit import kernel
+from .jit import inlined, inner_kernel
 from .linalg import assign, dot
-from .metric import Channel, divide
-from .objective import Evaluation, Smoothing, curvature, evaluate, gradient
+from .metric import Channel, divide_into
+from .objective import Smoothing, Terms, curvature, evaluate, gradient
 
-_MEMORY = 8
-_MOST_HALVINGS = 20
+_MEMORY = 6
+_MOST_BACKTRACKS = 20
+# The vectors that a descent works with, each shaped like the beams.
+_HERE, _TRIAL, _DIRECTION, _REST, _SLOPE, _DIVIDED, _NEW_SLOPE, _NEW_DIVIDED = range(8)
 
 
 class History(NamedTuple):
-    """The latest steps s, the changes y of the gradient over them, M⁻¹y, and s·y, in rings."""
+    """The latest steps s, the changes y of the slope over them, M⁻¹y, and s·y, in rings."""
 
     steps: Real
     changes: Real
     divided_changes: Real
-    curvatures: Real
+    bends: Real
+    parts: Real  # scratch
 
 
-@kernel
-def _flat(beams: Complex) -> Real:
-    return beams.reshape(beams.size).view(np.float64)
+@inner_kernel
+def _combine(out: Real, a: float, x: Real, b: float, y: Real) -> None:
+    """out = a·x + b·y"""
+    for j in range(len(out)):
+        out[j] = a * x[j] + b * y[j]
 
 
-@kernel
-def _add(target: Real, scale: float, source: Real) -> None:
-    for j in range(len(target)):
-        target[j] += scale * source[j]
+@inner_kernel
+def _add(out: Real, a: float, x: Real) -> None:
+    """out += a·x"""
+    for j in range(len(out)):
+        out[j] += a * x[j]
 
 
-@kernel
-def _quasi_newton(history: History, count: int, slope: Real, divided_slope: Real, scale: float) -> Real:
-    """The inverse Hessian times the slope, by the two-loop recursion from scale·M⁻¹."""
-    steps, changes, divided_changes, curvatures = history
-    rest, direction, parts = slope.copy(), divided_slope.copy(), np.empty(_MEMORY)
+@inner_kernel
+def _quasi_newton(history: History, count: int, scale: float, flat: Real) -> float:
+    """Set the direction to the inverse Hessian times the slope, by the two-loop recursion from scale·M⁻¹.
+
+    Returns the fall in loss that a full step promises to first order.
+    """
+    direction, rest = flat[_DIRECTION], flat[_REST]
+    for j in range(len(rest)):
+        rest[j], direction[j] = flat[_SLOPE, j], scale * flat[_DIVIDED, j]
     for age in range(min(count, _MEMORY)):
         m = (count - 1 - age) % _MEMORY
-        parts[m] = dot(steps[m], rest) / curvatures[m]
-        _add(rest, -parts[m], changes[m])
-        _add(direction, -parts[m], divided_changes[m])
-    for j in range(len(direction)):
-        direction[j] *= scale
+        history.parts[m] = dot(history.steps[m], rest) / history.bends[m]
+        _add(rest, -history.parts[m], history.changes[m])
+        _add(direction, -scale * history.parts[m], history.divided_changes[m])
     for age in range(min(count, _MEMORY) - 1, -1, -1):
         m = (count - 1 - age) % _MEMORY
-        _add(direction, parts[m] - dot(changes[m], direction) / curvatures[m], steps[m])
-    return direction
+        part = history.parts[m] - dot(history.changes[m], direction) / history.bends[m]
+        _add(direction, part, history.steps[m])
+    return 2 * dot(direction, flat[_SLOPE])
 
 
-@kernel
+@inner_kernel
+def _accept(history: History, count: int, scale: float, flat: Real, length: float) -> tuple[int, float]:
+    """Move to the trial point. Remember the step if the loss bent upwards on it, else lengthen the next."""
+    before, after = dot(flat[_DIRECTION], flat[_SLOPE]), dot(flat[_DIRECTION], flat[_NEW_SLOPE])
+    if after < 0.999 * before:
+        m, count = count % _MEMORY, count + 1
+        _combine(history.steps[m], 1.0, flat[_TRIAL], -1.0, flat[_HERE])
+        _combine(history.changes[m], 1.0, flat[_NEW_SLOPE], -1.0, flat[_SLOPE])
+        _combine(history.divided_changes[m], 1.0, flat[_NEW_DIVIDED], -1.0, flat[_DIVIDED])
+        history.bends[m] = length * (before - after)
+        scale = history.bends[m] / dot(history.changes[m], history.divided_changes[m])
+    else:
+        scale *= 2
+    for j in range(flat.shape[1]):
+        flat[_HERE, j], flat[_SLOPE, j] = flat[_TRIAL, j], flat[_NEW_SLOPE, j]
+        flat[_DIVIDED, j] = flat[_NEW_DIVIDED, j]
+    return count, scale
+
+
+@inlined
 def descend(
-    model: Model, channel: Channel, smoothing: Smoothing, beams: Complex, most_steps: int, tolerance: float
-) -> Evaluation:
-    """Lower the loss, changing `beams` in place, until two steps in a row promise less than `tolerance`."""
-    size = 2 * beams.size
-    history = History(
-        np.empty((_MEMORY, size)), np.empty((_MEMORY, size)), np.empty((_MEMORY, size)), np.empty(_MEMORY)
-    )
-    at = evaluate(model, channel, smoothing, beams)
-    if not at.loss < np.inf:
-        return at
-    metric = curvature(model, smoothing, at)
-    slope = gradient(model, channel, at, beams)
-    divided = divide(metric, channel, slope)
-    trial, count, small_steps, scale = beams.copy(), np.int64(0), 0, 1.0 / 2**smoothing.sharpness
-    for _ in range(most_steps):
-        direction = _quasi_newton(history, count, _flat(slope), _flat(divided), scale)
-        promise, length = 2 * dot(direction, _flat(slope)), 1.0
+    model: Model,
+    channel: Channel,
+    smoothing: Smoothing,
+    beams: Complex,
+    terms: Terms,
+    steps: int,
+    tolerance: float,
+) -> tuple[float, int]:
+    """Lower the loss until two steps in a row promise less than `tolerance`. Changes `beams` and `terms`.
+
+    Returns the loss and the number of steps taken.
+    """
+    loss = evaluate(model, channel, smoothing, beams, terms)
+    if not loss < math.inf:
+        return math.inf, 0
+    ring, vectors = np.empty((3, _MEMORY, 2 * beams.size)), np.empty((8, *beams.shape), np.complex128)
+    history = History(ring[0], ring[1], ring[2], np.empty(_MEMORY), np.empty(_MEMORY))
+    flat = vectors.reshape(8, beams.size).view(np.float64)
+    metric = curvature(model, smoothing, terms)
+    assign(vectors[_HERE], beams)
+    gradient(model, channel, beams, terms, vectors[_SLOPE])
+    divide_into(vectors[_DIVIDED], metric, channel, vectors[_SLOPE])
+    # A literal 0 for the count would make Numba compile its users twice.
+    count, scale = min(steps, 0), 1 / (1 << smoothing.sharpness)
+    taken = small_steps = 0
+    while taken < steps:
+        promise, length = _quasi_newton(history, count, scale, flat), 1.0
         small_steps = small_steps + 1 if promise < tolerance else 0
         if small_steps == 2 or not promise > 0:
             break
-        for _ in range(_MOST_HALVINGS):
-            assign(trial, beams)
-            _add(_flat(trial), -length, direction)
-            there = evaluate(model, channel, smoothing, trial)
-            if there.loss <= at.loss - 1e-4 * length * promise:
+        for _ in range(_MOST_BACKTRACKS):
+            _combine(flat[_TRIAL], 1.0, flat[_HERE], -length, flat[_DIRECTION])
+            trial_loss = evaluate(model, channel, smoothing, vectors[_TRIAL], terms)
+            if trial_loss <= loss - 1e-4 * length * promise:
                 break
             length *= 0.35
         else:
+            evaluate(model, channel, smoothing, vectors[_HERE], terms)
             break
-        new_slope = gradient(model, channel, there, trial)
-        new_divided = divide(metric, channel, new_slope)
-        bend = length * (0.5 * promise - dot(direction, _flat(new_slope)))
-        if bend > 1e-3 * length * promise:
-            m, count = count % _MEMORY, count + 1
-            before, after, divided_before, divided_after = (
-                _flat(slope),
-                _flat(new_slope),
-                _flat(divided),
-                _flat(new_divided),
-            )
-            for j in range(size):
-                history.steps[m, j] = -length * direction[j]
-                history.changes[m, j] = after[j] - before[j]
-                history.divided_changes[m, j] = divided_after[j] - divided_before[j]
-            history.curvatures[m] = bend
-            scale = bend / dot(history.changes[m], history.divided_changes[m])
-        else:
-            scale *= 2
-        assign(beams, trial)
-        at, slope, divided = there, new_slope, new_divided
-    return at
+        gradient(model, channel, vectors[_TRIAL], terms, vectors[_NEW_SLOPE])
+        divide_into(vectors[_NEW_DIVIDED], metric, channel, vectors[_NEW_SLOPE])
+        count, scale = _accept(history, count, scale, flat, length)
+        loss, taken = trial_loss, taken + 1
+    assign(beams, vectors[_HERE])
+    return loss, taken

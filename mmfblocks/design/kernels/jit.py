@@ -1,57 +1,45 @@
 """How kernels are compiled and cached.
 
-Kernels spell out their loops: array expressions and slice assignments take Numba far longer to compile.
+Kernels spell out their loops and make arrays with `np.empty` alone: array expressions, slice assignments and
+the other constructors take Numba far longer to compile.
 """
 
-import hashlib
-import platform
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from .cache import fingerprint
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, but NaN and infinity keep their meaning: the kernels test for them.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "no_cfunc_wrapper": True,
-}
 
-
-def _fingerprint() -> str:
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "model.py"]
-    versions = f"{numba.__version__} {platform.python_version()}".encode()
-    return hashlib.sha256(versions + b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
-
-
-_FINGERPRINT = _fingerprint()
+def _compile(function: Function, **options: Any) -> Function:
+    # Sums may be reordered, but NaN and infinity keep their meaning: the kernels test for them.
+    fastmath: Any = {"contract", "reassoc", "nsz", "arcp"}
+    options |= {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. Its code is cached as part of theirs."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compile(function, no_cpython_wrapper=True, _nrt=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` without reference counting, which is slow. It must neither make nor return an array."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function as part of its one caller. Each level of calls would compile all below it again."""
+    return _compile(function, inline="always")
 
 
 def entry_point(function: Function) -> Function:
     """Compile and cache a function that Python calls."""
-    # Numba would miss an edit to a callee in another file, so the cache file is named after all sources.
-    function.__qualname__ += f"_{_FINGERPRINT}"
+    function.__qualname__ += f"_{fingerprint()}"  # Numba names the cache file after this.
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return _compile(function, cache=True, nogil=True)
     except RuntimeError:  # No folder is writable.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def is_cached(entry: Any) -> bool:
-    """Whether an entry point is loaded, or has a cache file that is newer than its source."""
-    if not hasattr(entry, "py_func") or entry.signatures:
-        return True
-    if entry.stats.cache_path is None:
-        return False
-    edited = Path(entry.py_func.__code__.co_filename).stat().st_mtime
-    files = Path(entry.stats.cache_path).glob(f"*.{entry.py_func.__qualname__}-*.nbc")
-    return any(file.stat().st_mtime >= edited for file in files)
+        return _compile(function, nogil=True)

@@ -4,23 +4,20 @@ It is the curvature that interference and power add to the objective. Dividing t
 a step that nulls a strong user as easy as any other, whatever the SNR.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model import Complex, Model, Real
-from .jit import entry_point, kernel
+from .jit import inner_kernel, kernel
 from .linalg import (
-    adjoint,
+    adjoint_into,
     assign,
     cholesky,
-    inverse_adjoint,
-    multiply,
+    inverse_adjoint_into,
     multiply_into,
-    power,
     times,
-    weighted_gram,
+    weighted_gram_into,
 )
 
 
@@ -41,26 +38,29 @@ class Metric(NamedTuple):
 
     inverse_diagonal: Real
     inverses: Complex
+    per_user: Complex  # scratch, (2, groups, users)
+    per_antenna: Complex  # scratch, (groups, antennas)
 
 
 @kernel
 def channel_layouts(model: Model) -> Channel:
-    backward = np.empty(model.channel.shape, np.complex128)
-    for i in range(backward.shape[0]):
-        for n in range(backward.shape[1]):
-            backward[i, n] = model.channel[i, n].conjugate()
-    return Channel(adjoint(backward), backward)
+    users, antennas = model.channel.shape
+    forward, backward = np.empty((antennas, users), np.complex128), np.empty((users, antennas), np.complex128)
+    for i in range(users):
+        for n in range(antennas):
+            forward[n, i], backward[i, n] = model.channel[i, n], model.channel[i, n].conjugate()
+    return Channel(forward, backward)
 
 
-@kernel
-def _invert_into(out: Complex, gram: Complex, diagonal: Real) -> None:
-    """out = (gram + diag(diagonal))⁻¹, loaded just enough to survive rounding."""
-    lower = gram.copy()
-    for n in range(len(lower)):
-        lower[n, n] = gram[n, n].real * (1 + 1e-12) + diagonal[n]
-    cholesky(lower)
-    root = inverse_adjoint(lower)
-    multiply_into(out, root, adjoint(root))
+@inner_kernel
+def _invert(matrix: Complex, diagonal: Real, root: Complex, root_adjoint: Complex) -> None:
+    """Overwrite A with (A + diag(diagonal))⁻¹, loaded just enough to survive rounding."""
+    for n in range(len(matrix)):
+        matrix[n, n] = matrix[n, n].real * (1 + 1e-12) + diagonal[n]
+    cholesky(matrix)
+    inverse_adjoint_into(root, matrix)
+    adjoint_into(root_adjoint, root)
+    multiply_into(matrix, root, root_adjoint)
 
 
 @kernel
@@ -74,72 +74,50 @@ def _reciprocals(values: Real) -> Real:
 @kernel
 def factorise(model: Model, diagonal: Real, user_weights: Real) -> Metric:
     """The metric for d = `diagonal`, (antennas,), and e = `user_weights`, (groups, users)."""
-    users, antennas = model.channel.shape
+    (users, antennas), groups = model.channel.shape, model.group_count
     size, inverse_diagonal = min(users, antennas), _reciprocals(diagonal)
-    inverses = np.empty((len(user_weights), size, size), np.complex128)
-    if antennas <= users:
-        for k in range(len(inverses)):
-            _invert_into(inverses[k], weighted_gram(model.channel, user_weights[k]), diagonal)
-    else:
-        gram = weighted_gram(adjoint(model.channel), inverse_diagonal)
-        for k in range(len(inverses)):
-            _invert_into(inverses[k], gram, _reciprocals(user_weights[k]))
-    return Metric(inverse_diagonal, inverses)
+    inverses, squares = (
+        np.empty((groups, size, size), np.complex128),
+        np.empty((3, size, size), np.complex128),
+    )
+    columns = np.empty((antennas, users), np.complex128)
+    if antennas > users:
+        adjoint_into(columns, model.channel)
+        weighted_gram_into(squares[2], columns, inverse_diagonal, np.empty((users, antennas), np.complex128))
+    for k in range(groups):
+        if antennas > users:
+            assign(inverses[k], squares[2])
+            diagonal = _reciprocals(user_weights[k])
+        else:
+            weighted_gram_into(inverses[k], model.channel, user_weights[k], columns)
+        _invert(inverses[k], diagonal, squares[0], squares[1])
+    per_user = np.empty((2, groups, users), np.complex128)
+    return Metric(inverse_diagonal, inverses, per_user, np.empty((groups, antennas), np.complex128))
 
 
-@kernel
-def _multiply_each(matrices: Complex, rows: Complex) -> Complex:
-    """Row k of the result is matrices[k] @ rows[k]."""
-    out = np.empty(rows.shape, np.complex128)
+@inner_kernel
+def _multiply_each_into(out: Complex, matrices: Complex, rows: Complex) -> None:
+    """out[k] = matrices[k] @ rows[k]"""
     for k in range(rows.shape[0]):
         for i in range(rows.shape[1]):
-            total = 0j
+            entry = 0j
             for j in range(rows.shape[1]):
-                total += matrices[k, i, j] * rows[k, j]
-            out[k, i] = total
-    return out
+                entry += matrices[k, i, j] * rows[k, j]
+            out[k, i] = entry
 
 
-@kernel
-def divide(metric: Metric, channel: Channel, rows: Complex) -> Complex:
-    """Row k of the result is M_k⁻¹ rows[k]."""
+@inner_kernel
+def divide_into(out: Complex, metric: Metric, channel: Channel, rows: Complex) -> None:
+    """out[k] = M_k⁻¹ rows[k]"""
     if metric.inverses.shape[1] == rows.shape[1]:
-        return _multiply_each(metric.inverses, rows)
-    out = np.empty(rows.shape, np.complex128)
+        _multiply_each_into(out, metric.inverses, rows)
+        return
     for k in range(rows.shape[0]):
         for n in range(rows.shape[1]):
             out[k, n] = times(metric.inverse_diagonal[n], rows[k, n])
-    back = multiply(_multiply_each(metric.inverses, multiply(out, channel.forward)), channel.backward)
+    multiply_into(metric.per_user[0], out, channel.forward)
+    _multiply_each_into(metric.per_user[1], metric.inverses, metric.per_user[0])
+    multiply_into(metric.per_antenna, metric.per_user[1], channel.backward)
     for k in range(rows.shape[0]):
         for n in range(rows.shape[1]):
-            out[k, n] -= times(metric.inverse_diagonal[n], back[k, n])
-    return out
-
-
-@entry_point
-def steered_beams(model: Model, amplitudes: Complex) -> Complex:
-    """w_k = M_k⁻¹ Σ_{i∈k} z_i h_iᴴ/‖h_i‖ for each row z of `amplitudes`, (starts, users).
-
-    Every optimum has this form for some d, e and z. Here d = 1, and e_i ∝ 1/‖h_i‖² for the other groups' users.
-    """
-    users, antennas = model.channel.shape
-    inverse_gain, total = np.empty(users), 0.0
-    for i in range(users):
-        gain = 0.0
-        for n in range(antennas):
-            gain += power(model.channel[i, n])
-        inverse_gain[i] = 1 / gain
-        total += model.weight[i] / gain
-    user_weights = np.empty((model.group_count, users))
-    for k in range(model.group_count):
-        for i in range(users):
-            leakage = antennas * model.weight[i] / total
-            user_weights[k, i] = inverse_gain[i] * (1.0 if model.group[i] == k else 1.0 + leakage)
-    channel, metric = channel_layouts(model), factorise(model, np.ones(antennas), user_weights)
-    starts = np.empty((len(amplitudes), model.group_count, antennas), np.complex128)
-    wanted = np.zeros((model.group_count, users), np.complex128)
-    for start in range(len(starts)):
-        for i in range(users):
-            wanted[model.group[i], i] = times(math.sqrt(inverse_gain[i]), amplitudes[start, i])
-        assign(starts[start], divide(metric, channel, multiply(wanted, channel.backward)))
-    return starts
+            out[k, n] -= times(metric.inverse_diagonal[n], metric.per_antenna[k, n])

@@ -3,7 +3,7 @@
 Scaling W to its tightest limit is the same as replacing the noise by the utilisation ρ = max_l u_l(W). So
 the problem is to minimise max_i f_i with f_i = γ_i (I_i + ρ)/S_i, over all W. Each maximum is replaced by a
 weighted power mean, (Σ price·value^p)^(1/p). With the optimal multipliers as prices, the smooth problem has
-the same solution at any sharpness p: this is the exponential method of multipliers.
+the same solution at any p: this is the exponential method of multipliers.
 """
 
 import math
@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Complex, Model, Real
-from .jit import kernel
-from .linalg import largest, multiply, power, times
+from .jit import inlined, inner_kernel
+from .linalg import largest, multiply_into, power, times
 from .metric import Channel, Metric, factorise
-from .power import antenna_prices, limit_loads
+from .power import antenna_prices_into, limit_loads_into
 
 
 class Smoothing(NamedTuple):
@@ -24,109 +24,109 @@ class Smoothing(NamedTuple):
     sharpness: int  # p = 2**sharpness
 
 
-class Evaluation(NamedTuple):
-    loss: float  # log of the smooth max_i f_i
+class Terms(NamedTuple):
+    """What `evaluate` leaves behind for `gradient`. The arrays are made once: this is the innermost loop."""
+
     received: Complex  # h_i w_k, (groups, users)
     signal: Real  # S_i
     disturbance: Real  # I_i + ρ
     user_shares: Real  # ∂ loss / ∂ log f_i
+    loads: Real  # u_l / ρ
     limit_shares: Real  # ∂ log ρ / ∂ log u_l
-    loads: Real  # u_l
-    utilisation: float  # ρ
+    per_antenna: Real  # scratch
 
 
-@kernel
-def _power_mean(values: Real, prices: Real, sharpness: int) -> tuple[float, Real]:
-    """(Σ prices·values^p)^(1/p), and each term's share of the sum."""
-    top, shares, total = largest(values), np.empty(len(values)), 0.0
-    for i in range(len(values)):
-        term = values[i] / top
-        for _ in range(sharpness):
-            term = max(term * term, 1e-30)
-        shares[i] = prices[i] * term
-        total += shares[i]
-    for i in range(len(values)):
-        shares[i] /= total
-    for _ in range(sharpness):
-        total = math.sqrt(total)
-    return top * total, shares
-
-
-@kernel
-def evaluate(model: Model, channel: Channel, smoothing: Smoothing, beams: Complex) -> Evaluation:
-    users, antennas = model.channel.shape
-    radiated = np.zeros(antennas)
-    for k in range(len(beams)):
-        for n in range(antennas):
-            radiated[n] += power(beams[k, n])
-    loads = limit_loads(model, radiated)
-    utilisation, limit_shares = _power_mean(loads, smoothing.limit_prices, smoothing.sharpness)
-    received = multiply(beams, channel.forward)
-    signal, disturbance, shortfall = np.empty(users), np.empty(users), np.empty(users)
-    for i in range(users):
-        total = utilisation
-        for k in range(len(beams)):
-            total += power(received[k, i]) if k != model.group[i] else 0.0
-        signal[i], disturbance[i] = power(received[model.group[i], i]), total
-        shortfall[i] = model.weight[i] * total / signal[i]
-    worst, user_shares = _power_mean(shortfall, smoothing.user_prices, smoothing.sharpness)
-    return Evaluation(
-        math.log(worst), received, signal, disturbance, user_shares, limit_shares, loads, utilisation
+@inlined
+def empty_terms(model: Model) -> Terms:
+    (users, antennas), limits = model.channel.shape, model.limit_count
+    received = np.empty((model.group_count, users), np.complex128)
+    signal, disturbance, user_shares = np.empty(users), np.empty(users), np.empty(users)
+    return Terms(
+        received, signal, disturbance, user_shares, np.empty(limits), np.empty(limits), np.empty(antennas)
     )
 
 
-@kernel
-def _power_costs(model: Model, at: Evaluation, user_shares: Real, limit_shares: Real) -> Real:
-    """∂ loss / ∂ (antenna power) = Σ_i share_i/(I_i + ρ) · Cᵀ(share_l·ρ/u_l)"""
-    noise_cost = 0.0
-    for i in range(len(user_shares)):
-        noise_cost += user_shares[i] / at.disturbance[i]
-    costs = np.empty(len(limit_shares))
-    for limit in range(len(costs)):
-        costs[limit] = noise_cost * limit_shares[limit] / max(at.loads[limit] / at.utilisation, 1e-2)
-    return antenna_prices(model, costs)
+@inner_kernel
+def _power_mean(values: Real, prices: Real, sharpness: int) -> float:
+    """(Σ prices·values^p)^(1/p). Each value is replaced by its term's share of the sum."""
+    top, total = largest(values), 0.0
+    for i in range(len(values)):
+        term = values[i] / top
+        for _ in range(sharpness):
+            term = term * term + 1e-30  # Subnormal numbers are slow.
+        values[i] = prices[i] * term
+        total += values[i]
+    for i in range(len(values)):
+        values[i] /= total
+    for _ in range(sharpness):
+        total = math.sqrt(total)
+    return top * total
 
 
-@kernel
-def gradient(model: Model, channel: Channel, at: Evaluation, beams: Complex) -> Complex:
-    """∂ loss / ∂ conj(w_k) = (diag(costs) + Σ_{j∉k} share_j/(I_j + ρ)·h_jᴴh_j − Σ_{i∈k} share_i/S_i·h_iᴴh_i) w_k"""
-    pull = np.empty(at.received.shape, np.complex128)
-    for i in range(pull.shape[1]):
-        own, leak = model.group[i], at.user_shares[i] / at.disturbance[i]
+@inner_kernel
+def _utilisation(model: Model, smoothing: Smoothing, beams: Complex, terms: Terms) -> float:
+    """ρ, the smooth max_l u_l"""
+    for n in range(beams.shape[1]):
+        radiated = 0.0
+        for k in range(len(beams)):
+            radiated += power(beams[k, n])
+        terms.per_antenna[n] = radiated
+    limit_loads_into(terms.loads, model, terms.per_antenna)
+    for limit in range(model.limit_count):
+        terms.limit_shares[limit] = terms.loads[limit]
+    utilisation = _power_mean(terms.limit_shares, smoothing.limit_prices, smoothing.sharpness)
+    for limit in range(model.limit_count):
+        terms.loads[limit] = terms.loads[limit] / utilisation + 1e-30
+    return utilisation
+
+
+@inner_kernel
+def evaluate(model: Model, channel: Channel, smoothing: Smoothing, beams: Complex, terms: Terms) -> float:
+    """The loss: the logarithm of the smooth max_i f_i."""
+    utilisation = _utilisation(model, smoothing, beams, terms)
+    multiply_into(terms.received, beams, channel.forward)
+    for i in range(len(model.group)):
+        disturbance = utilisation
+        for k in range(len(beams)):
+            disturbance += power(terms.received[k, i]) if k != model.group[i] else 0.0
+        terms.signal[i], terms.disturbance[i] = power(terms.received[model.group[i], i]), disturbance
+        terms.user_shares[i] = model.weight[i] * disturbance / terms.signal[i]
+    return math.log(_power_mean(terms.user_shares, smoothing.user_prices, smoothing.sharpness))
+
+
+@inner_kernel
+def gradient(model: Model, channel: Channel, beams: Complex, terms: Terms, slope: Complex) -> None:
+    """slope_k = ∂ loss / ∂ conj(w_k), at the beams last evaluated. It uses up `terms.received` and `loads`.
+
+    slope_k = (diag(d) + Σ_{j∉k} share_j/(I_j + ρ)·h_jᴴh_j − Σ_{i∈k} share_i/S_i·h_iᴴh_i) w_k,
+    with d = Σ_i share_i/(I_i + ρ) · Cᵀ(share_l·ρ/u_l).
+    """
+    pull, noise_cost = terms.received, 0.0
+    for i in range(len(model.group)):
+        leak, gain = terms.user_shares[i] / terms.disturbance[i], terms.user_shares[i] / terms.signal[i]
+        noise_cost += leak
         for k in range(len(pull)):
-            pull[k, i] = times(leak, at.received[k, i])
-        pull[own, i] = times(-at.user_shares[i] / at.signal[i], at.received[own, i])
-    slope, costs = multiply(pull, channel.backward), _power_costs(model, at, at.user_shares, at.limit_shares)
+            pull[k, i] = times(-gain if k == model.group[i] else leak, pull[k, i])
+    multiply_into(slope, pull, channel.backward)
+    for limit in range(model.limit_count):
+        terms.loads[limit] = noise_cost * terms.limit_shares[limit] / terms.loads[limit]
+    antenna_prices_into(terms.per_antenna, model, terms.loads)
     for k in range(len(beams)):
-        for n in range(len(costs)):
-            slope[k, n] += times(costs[n], beams[k, n])
-    return slope
+        for n in range(beams.shape[1]):
+            slope[k, n] += times(terms.per_antenna[n], beams[k, n])
 
 
-@kernel
-def blend(prices: Real, even_part: float) -> Real:
-    """Prices with a part spread evenly, so that a constraint that was slack is felt as soon as it binds."""
-    out = np.empty(len(prices))
-    for i in range(len(prices)):
-        out[i] = (1 - even_part) * prices[i] + even_part / len(prices)
-    return out
-
-
-@kernel
-def curvature(model: Model, smoothing: Smoothing, at: Evaluation) -> Metric:
-    """The matrix in `gradient`, with the sign of the group's own users turned to make it positive definite."""
-    user_shares, limit_shares = blend(smoothing.user_prices, 0.2), blend(smoothing.limit_prices, 0.2)
-    weights = np.empty(at.received.shape)
-    for k in range(len(weights)):
-        for i in range(len(user_shares)):
-            weights[k, i] = user_shares[i] / (at.signal[i] if model.group[i] == k else at.disturbance[i])
-    return factorise(model, _power_costs(model, at, user_shares, limit_shares), weights)
-
-
-@kernel
-def multipliers(at: Evaluation) -> tuple[Real, Real]:
-    """The shares as multipliers of the constraints: λ_i ∝ share_i/S_i and μ_l ∝ share_l."""
-    user_prices = np.empty(len(at.signal))
-    for i in range(len(user_prices)):
-        user_prices[i] = at.user_shares[i] / at.signal[i]
-    return user_prices, at.limit_shares
+@inlined
+def curvature(model: Model, smoothing: Smoothing, terms: Terms) -> Metric:
+    """The matrix in `gradient` at the prices, with the sign of the own users turned to make it positive."""
+    weights, diagonal = np.empty(terms.received.shape), np.empty(model.channel.shape[1])
+    noise_cost = 0.0
+    for i in range(len(model.group)):
+        price = smoothing.user_prices[i]
+        noise_cost += price / terms.disturbance[i]
+        for k in range(len(weights)):
+            weights[k, i] = price / (terms.signal[i] if k == model.group[i] else terms.disturbance[i])
+    antenna_prices_into(diagonal, model, smoothing.limit_prices)
+    for n in range(len(diagonal)):
+        diagonal[n] *= 2 * noise_cost
+    return factorise(model, diagonal, weights)

@@ -5,29 +5,29 @@ import math
 import numpy as np
 
 from ..model import Complex, Model, Real
-from .jit import entry_point, kernel
-from .linalg import largest, power, times
+from .jit import entry_point, inner_kernel, kernel
+from .linalg import assign, largest, power, times, zeros
 
 _TOLERANCE = 1e-6
 _MOST_STEPS = 300
 
 
-@kernel
-def limit_loads(model: Model, antenna_power: Real) -> Real:
-    """C p: the share of each limit that is in use."""
-    loads = np.zeros(model.limit_count)
+@inner_kernel
+def limit_loads_into(loads: Real, model: Model, antenna_power: Real) -> None:
+    """loads = C p: the share of each limit that is in use."""
+    for limit in range(len(loads)):
+        loads[limit] = 0
     for e in range(len(model.share)):
         loads[model.limit[e]] += model.share[e] * antenna_power[model.antenna[e]]
-    return loads
 
 
-@kernel
-def antenna_prices(model: Model, limit_prices: Real) -> Real:
-    """Cᵀμ: what a unit of power costs at each antenna."""
-    prices = np.zeros(model.channel.shape[1])
+@inner_kernel
+def antenna_prices_into(prices: Real, model: Model, limit_prices: Real) -> None:
+    """prices = Cᵀμ: what a unit of power costs at each antenna."""
+    for n in range(len(prices)):
+        prices[n] = 0
     for e in range(len(model.share)):
         prices[model.antenna[e]] += model.share[e] * limit_prices[model.limit[e]]
-    return prices
 
 
 @kernel
@@ -46,14 +46,14 @@ def _received_power(model: Model, beams: Complex) -> Real:
 @kernel
 def _group_loads(model: Model, beams: Complex) -> Real:
     """Σ_n C_ln |w_kn|², (limits, groups)"""
-    loads = np.zeros((model.limit_count, len(beams)))
+    loads = zeros(model.limit_count, len(beams))
     for e in range(len(model.share)):
         for k in range(len(beams)):
             loads[model.limit[e], k] += model.share[e] * power(beams[k, model.antenna[e]])
     return loads
 
 
-@kernel
+@inner_kernel
 def _fill_tightest_limit(loads: Real, powers: Real) -> None:
     """Scale the groups' powers p so that max_l Σ_k loads_lk p_k = 1."""
     peak = 0.0
@@ -66,14 +66,15 @@ def _fill_tightest_limit(loads: Real, powers: Real) -> None:
         powers[k] = powers[k] / peak if peak > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _sinr(received: Real, powers: Real, user: int, group: int) -> float:
     """g_ik p_k / (Σ_{l≠k} g_il p_l + 1)"""
     disturbance = 1.0
     for k in range(len(powers)):
         if k != group:
             disturbance += received[user, k] * powers[k]
-    return float(received[user, group] * powers[group] / disturbance)
+    sinr = float(received[user, group] * powers[group] / disturbance)
+    return sinr if sinr < math.inf else 0.0  # Beams that overflow must lose.
 
 
 @kernel
@@ -84,12 +85,14 @@ def balance(model: Model, beams: Complex, to_beat: float) -> float:
     between the worst group and the best, so this stops as soon as the best is under `to_beat`.
     """
     received, loads = _received_power(model, beams), _group_loads(model, beams)
-    powers, worst = np.ones(len(beams)), np.empty(len(beams))
-    best_powers, best = np.ones(len(beams)), 0.0
+    powers, best_powers, worst, best = np.empty(len(beams)), np.empty(len(beams)), np.empty(len(beams)), 0.0
+    powers.fill(1.0)
+    best_powers.fill(1.0)
     for _ in range(_MOST_STEPS):
         _fill_tightest_limit(loads, powers)
         worst.fill(math.inf)
-        for i, k in enumerate(model.group):
+        for i in range(len(model.group)):
+            k = model.group[i]
             worst[k] = min(worst[k], _sinr(received, powers, i, k) / model.weight[i])
         low, high = math.inf, largest(worst)
         for k in range(len(beams)):
@@ -111,12 +114,17 @@ def balance(model: Model, beams: Complex, to_beat: float) -> float:
 @entry_point
 def best_candidate(model: Model, candidates: Complex) -> Complex:
     """The candidate, of (candidates, groups, antennas), with the highest min SINR after power control."""
-    winner, best = candidates[0].copy(), 0.0
+    winner, beams = (
+        np.empty(candidates.shape[1:], np.complex128),
+        np.empty(candidates.shape[1:], np.complex128),
+    )
+    best = -1.0
     for c in range(len(candidates)):
-        beams = candidates[c].copy()
+        assign(beams, candidates[c])
         value = balance(model, beams, best)
         if value > best:
-            winner, best = beams, value
+            assign(winner, beams)
+            best = value
     return winner
 
 
@@ -124,15 +132,17 @@ def best_candidate(model: Model, candidates: Complex) -> Complex:
 def finish(model: Model, beams: Complex, amplitude: Real) -> tuple[Complex, Real, float, Real]:
     """The precoder in the caller's units, scaled to the tightest limit; its SINRs, objective and powers."""
     groups, antennas = beams.shape
-    powers = np.ones(groups)
+    powers = np.empty(groups)
+    powers.fill(1.0)
     _fill_tightest_limit(_group_loads(model, beams), powers)
-    precoder, radiated = np.empty((antennas, groups), np.complex128), np.zeros(antennas)
+    precoder, radiated = np.empty((antennas, groups), np.complex128), np.empty(antennas)
     for n in range(antennas):
+        radiated[n] = 0
         for k in range(groups):
             precoder[n, k] = times(math.sqrt(powers[k]) * amplitude[n], beams[k, n])
             radiated[n] += power(precoder[n, k])
     received, sinr, objective = _received_power(model, beams), np.empty(len(model.group)), math.inf
-    for i, k in enumerate(model.group):
-        sinr[i] = _sinr(received, powers, i, k)
+    for i in range(len(sinr)):
+        sinr[i] = _sinr(received, powers, i, model.group[i])
         objective = min(objective, sinr[i] / model.weight[i])
     return precoder, sinr, objective, radiated

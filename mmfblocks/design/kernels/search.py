@@ -1,33 +1,109 @@
-"""Local search from many starts."""
+"""Local search from many starts at once, in rounds that drop those that lag."""
 
-import numpy as np
+import math
 
-from ..model import Complex, Model, Real
+from ..model import Complex, Field, Model, Real
 from .descent import descend
-from .jit import entry_point
+from .jit import entry_point, inner_kernel
+from .linalg import assign, power
 from .metric import channel_layouts
-from .objective import Smoothing, blend, multipliers
+from .objective import Smoothing, empty_terms
 from .power import balance
+
+_EVEN_PART = 0.02
+_SAME_OPTIMUM = 0.98
+
+
+@inner_kernel
+def _products(a: Complex, b: Complex) -> tuple[float, float, float]:
+    """|aᴴb|², ‖a‖² and ‖b‖²"""
+    overlap, a_power, b_power = 0j, 0.0, 0.0
+    for n in range(len(a)):
+        overlap += a[n].conjugate() * b[n]
+        a_power += power(a[n])
+        b_power += power(b[n])
+    return power(overlap), a_power, b_power
+
+
+@inner_kernel
+def _likeness(a: Complex, b: Complex) -> float:
+    """min_k |a_kᴴb_k|² / (‖a_k‖²‖b_k‖²): 1 if all beams point the same way."""
+    least = 1.0
+    for k in range(len(a)):
+        overlap, a_power, b_power = _products(a[k], b[k])
+        least = min(least, overlap / (a_power * b_power))
+    return least
 
 
 @entry_point
-def race(model: Model, starts: Complex, goal: float) -> tuple[Complex, float, Real, Real]:
-    channel, users = channel_layouts(model), len(model.group)
-    best, best_value = starts[0].copy(), 0.0
-    best_users, best_limits = np.ones(users), np.ones(model.limit_count)
-    for s in range(len(starts)):
-        beams = starts[s].copy()
-        balance(model, beams, best_value * 0)
-        user_prices, limit_prices = blend(np.ones(users), 1.0), blend(np.ones(model.limit_count), 1.0)
-        for sharpness in range(2, 8):
-            at = descend(
-                model, channel, Smoothing(user_prices, limit_prices, sharpness), beams, np.int64(30), 1e-5
-            )
-            user_prices, limit_prices = blend(at.user_shares, 0.05), blend(at.limit_shares, 0.05)
-        value = balance(model, beams, best_value)
-        if value > best_value:
-            best, best_value = beams, value
-            best_users, best_limits = multipliers(at)
-        if best_value >= goal:
-            break
-    return best, best_value, best_users, best_limits
+def distance(a: Model, b: Model) -> float:
+    """How far two channels are apart, from 0 to 1, whatever each user's phase: about 1 − correlation².
+
+    It is the mean over users of 1 − (2|a_iᴴb_i| / (‖a_i‖² + ‖b_i‖²))², for the rows divided by √γ_i.
+    """
+    likeness = 0.0
+    for i in range(len(a.channel)):
+        overlap, a_power, b_power = _products(a.channel[i], b.channel[i])
+        ratio = math.sqrt(b.weight[i] / a.weight[i])
+        likeness += 4 * overlap / (a_power * ratio + b_power / ratio) ** 2
+    return 1 - likeness / len(a.channel)
+
+
+@inner_kernel
+def _drop_laggards(field: Field, keep: int, worst_loss: float) -> None:
+    """Keep, leader first, the `keep` best runners that are under `worst_loss` and unlike any better one."""
+    order, losses, kept = field.order, field.losses, 0
+    for place in range(len(order)):
+        for later in range(place + 1, len(order)):
+            if losses[order[later]] < losses[order[place]]:
+                order[place], order[later] = order[later], order[place]
+    for place in range(len(order)):
+        runner = order[place]
+        stays = kept < keep and losses[runner] <= worst_loss
+        for better in range(kept):
+            stays = stays and _likeness(field.beams[runner], field.beams[order[better]]) < _SAME_OPTIMUM
+        if stays:
+            order[kept], order[place] = runner, order[kept]
+            kept += 1
+        else:
+            losses[runner] = math.inf
+
+
+@inner_kernel
+def _reprice(prices: Real, shares: Real) -> None:
+    """The multiplier update. A part is spread evenly, so that a slack constraint is felt once it binds."""
+    for i in range(len(shares)):
+        prices[i] = (1 - _EVEN_PART) * shares[i] + _EVEN_PART / len(shares)
+
+
+@entry_point
+def race(model: Model, field: Field, rounds: Real, record: Complex) -> tuple[bool, int]:
+    """Run the rounds, each a row (sharpness, steps, tolerance, share of the field kept, margin), in place.
+
+    `record` holds the beams to beat: runners more than the margin behind them, or the leader, are dropped.
+    A negative margin asks for a lead over the record.
+    Returns whether the leader, after power control, has replaced the record, and the steps taken in all.
+    """
+    channel, terms, value = channel_layouts(model), empty_terms(model), balance(model, record, 0.0)
+    all_steps = 0
+    for r in range(len(rounds)):
+        sharpness, most_steps, tolerance = int(rounds[r, 0]), int(rounds[r, 1]), rounds[r, 2]
+        least_loss = math.inf
+        for runner in range(len(field.order)):
+            if field.losses[runner] < math.inf:
+                smoothing = Smoothing(field.user_prices[runner], field.limit_prices[runner], sharpness)
+                loss, steps = descend(
+                    model, channel, smoothing, field.beams[runner], terms, most_steps, tolerance
+                )
+                all_steps += steps
+                field.losses[runner], least_loss = loss, min(least_loss, loss)
+                if loss < math.inf:
+                    _reprice(smoothing.user_prices, terms.user_shares)
+                    _reprice(smoothing.limit_prices, terms.limit_shares)
+        worst_loss = min(least_loss + abs(rounds[r, 4]), rounds[r, 4] - math.log(value))
+        _drop_laggards(field, 1 + int(rounds[r, 3] * len(field.order)), worst_loss)
+    leader = field.beams[field.order[0]]
+    wins = balance(model, leader, value) > value
+    if wins:
+        assign(record, leader)
+    return wins, all_steps
