@@ -55,9 +55,10 @@ def positive_number(value: object, name: str) -> float:
 
 def positive_each(value: ArrayLike, name: str, count: int, owner: str) -> Real:
     """One positive value for each of `count` users or antennas, from a number or a list."""
-    array = numbers(value, name)
-    if array.ndim == 0:
-        return np.full(count, positive_number(value, name))
+    if isinstance(value, float) or (array := numbers(value, name)).ndim == 0:
+        values = np.empty(count)
+        values.fill(positive_number(value, name))
+        return values
     if array.shape != (count,):
         raise InputError(
             f"{name} must be a number or one value per {owner} ({count}), not shape {array.shape}"
@@ -98,9 +99,9 @@ def group_labels(groups: Groups, users: int) -> Index:
     """Each user's group, (users,), from a count (user i joins group i mod count) or from a list."""
     labels = numbers(groups, "groups", "iu")
     if labels.ndim == 0:
-        if not 1 <= labels.item() <= users:
-            raise InputError(f"groups must be from 1 to the number of users ({users}), not {labels}")
-        return np.arange(users, dtype=np.int64) % int(labels)
+        if not 1 <= (count := labels.item()) <= users:
+            raise InputError(f"groups must be from 1 to the number of users ({users}), not {count}")
+        return np.remainder(np.arange(users, dtype=np.int64), int(count))
     if labels.shape != (users,):
         raise InputError(f"groups must be a count or one label per user ({users}), not shape {labels.shape}")
     used = set(labels.tolist())

@@ -5,6 +5,7 @@ import numpy as np
 from . import kernels
 from .kernels.cache import are_cached
 from .methods import design_precoder
+from .threads import blas_controller
 from .tracking import Tracker
 
 
@@ -20,3 +21,4 @@ def warm_up() -> None:
     tracker = Tracker(1, 1.0, seed=0)
     for _ in range(2):
         tracker.update(channel)
+    blas_controller()

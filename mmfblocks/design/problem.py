@@ -12,6 +12,8 @@ from .model import Complex, Index, Model, Real
 
 # Products of a few SNRs must stay within the range of a double.
 _LEAST_SNR, _MOST_SNR = 1e-30, 1e30
+# The local search keeps a square matrix for each group. This many entries take 540 MB.
+_MOST_METRIC_ENTRIES = 2**25
 
 
 class Problem:
@@ -49,6 +51,9 @@ class Problem:
         self.users, self.antennas = self.channel.shape
         self.groups = group_labels(groups, self.users)
         self.group_count = max(self.groups.tolist()) + 1
+        if self.group_count > (most := _MOST_METRIC_ENTRIES // min(self.users, self.antennas) ** 2):
+            size = f"{self.users} users and {self.antennas} antennas"
+            raise InputError(f"groups makes {self.group_count} groups; the most for {size} is {most}")
         self.limits = PowerLimits(self.antennas, antenna_power, total_power, shared_limits)
         self.noise = positive_each(noise, "noise", self.users, "user")
         self.weights = positive_each(1.0 if weights is None else weights, "weights", self.users, "user")

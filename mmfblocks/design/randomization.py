@@ -5,15 +5,15 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from .checks import MAX_RANDOMIZATIONS, Seed, check_seed, finite_array, generator, whole_number
-from .model import Complex, Real
+from .model import Complex
 
-_RANK_TOLERANCE = 1e-4
+_RANK_TOLERANCE = 1e-12
 _MOST_ENTRIES = 2**24
 
 
 def is_rank_one(covariances: ArrayLike) -> bool:
-    """Whether each X_k of (groups, antennas, antennas) has a second eigenvalue under 1e-4 of its first."""
-    return _one_dominates(np.linalg.eigh(_checked(covariances)).eigenvalues)
+    """Whether each X_k of (groups, antennas, antennas) is some w_k w_kᴴ, up to rounding."""
+    return _rank_one_factors(_checked(covariances)) is not None
 
 
 def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Complex:
@@ -24,17 +24,17 @@ def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Com
     """
     count = whole_number(count, "count", 0, MAX_RANDOMIZATIONS)
     check_seed(seed)
-    values, vectors = np.linalg.eigh(_checked(covariances))
+    covariances = _checked(covariances)
+    if (factors := _rank_one_factors(covariances)) is not None:
+        return factors.T[None].copy()
+    values, vectors = np.linalg.eigh(covariances)
     roots: Complex = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
-    principal = roots[:, :, -1:]
-    if _one_dominates(values):
-        return principal.T.copy()
     if count * values.size > _MOST_ENTRIES:
         raise InputError(
             f"{count} randomizations are too many at this size; the most is {_MOST_ENTRIES // values.size}"
         )
     draws = roots @ complex_normal(generator(seed), count, *values.shape).transpose(1, 2, 0)
-    return np.concatenate([principal, draws], axis=2).T.copy()
+    return np.concatenate([roots[:, :, -1:], draws], axis=2).T.copy()
 
 
 def complex_normal(random: np.random.Generator, *shape: int) -> Complex:
@@ -49,5 +49,10 @@ def _checked(covariances: ArrayLike) -> Complex:
     return array
 
 
-def _one_dominates(eigenvalues: Real) -> bool:
-    return bool((eigenvalues[:, -2:-1] <= _RANK_TOLERANCE * eigenvalues[:, -1:]).all())
+def _rank_one_factors(covariances: Complex) -> Complex | None:
+    """The w_k, (groups, antennas), if X_k's strongest column explains its whole diagonal."""
+    diagonals, groups = covariances.diagonal(0, 1, 2).real, np.arange(len(covariances))
+    strongest = diagonals.argmax(axis=1)
+    peaks = np.maximum(diagonals[groups, strongest, None], 1e-300)
+    factors: Complex = covariances[groups, :, strongest] / np.sqrt(peaks)
+    return factors if (diagonals * (1 - _RANK_TOLERANCE) <= np.abs(factors) ** 2).all() else None

@@ -5,12 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from . import kernels
 from .model import Complex, Field, Real
 from .problem import Problem
 from .randomization import complex_normal
 from .results import Certificate, Design, certificate_from, design_from
 from .threads import one_blas_thread
+
+_MOST_CANDIDATES = 10_000
 
 # A search starts soft, which smooths poor optima away, and ends sharp. In each round every runner takes up to
 # `steps` quasi-Newton steps. Then a share of the field goes on, if within `margin` (natural log) of the lead.
@@ -34,6 +37,10 @@ def refine(problem: Problem, candidates: ArrayLike) -> Design:
     The result is never worse than `control_power` on the same candidates.
     """
     starts = problem._beams(problem._checked(candidates, "candidates", ("candidates",)))
+    if len(starts) > _MOST_CANDIDATES:
+        raise InputError(
+            f"candidates holds {len(starts)} precoders; the most to refine is {_MOST_CANDIDATES}"
+        )
     with one_blas_thread(problem):
         return _design_from_starts(problem, starts, "refined")
 

@@ -29,6 +29,7 @@ def relax(problem: Problem, solver: str = "native") -> Relaxation:
 
     "scs" bisects on the SINR over problem Q_r, as the paper does. "native" makes the SINR a variable of
     one interior-point run. Either way the bound comes from the multipliers, not from the solver's word.
+    Where the principal eigenvectors lose nothing, the covariances are made exactly rank one.
     """
     one_of(solver, "solver", SOLVERS)
     if _work(problem) > _MOST_WORK:
@@ -40,6 +41,7 @@ def relax(problem: Problem, solver: str = "native") -> Relaxation:
         else:
             solve_relaxation = kernels.solve_relaxation
         covariances, value, user_prices, limit_prices = solve_relaxation(problem._model)
+        value = kernels.snap_to_rank_one(problem._model, covariances, value)
         certificate = certificate_from(problem, user_prices, limit_prices)
     covariances *= problem._amplitude[:, None] * problem._amplitude
     return Relaxation(covariances, value, certificate, certificate.upper_bound <= value * _CONVERGED_GAP)

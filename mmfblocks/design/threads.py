@@ -12,7 +12,7 @@ _THREADED_PRODUCT = 32_768
 
 
 @functools.cache
-def _controller() -> Any:
+def blas_controller() -> Any:
     import scipy.linalg  # noqa: F401  The kernels call SciPy's BLAS, which must be loaded to be found.
     from threadpoolctl import ThreadpoolController
 
@@ -29,7 +29,7 @@ class _OneThread(AbstractContextManager[None]):
     def __enter__(self) -> None:
         with self._lock:
             if not self._designs:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._limit = blas_controller().limit(limits=1, user_api="blas")
             self._designs += 1
 
     def __exit__(self, *_: object) -> None:

@@ -12,8 +12,17 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from . import kernels
 from .budget import Pacer
-from .checks import Groups, Seed, channel_matrix, finite_array, generator, positive_number
-from .limits import SharedLimits
+from .checks import (
+    Groups,
+    Seed,
+    channel_matrix,
+    finite_array,
+    generator,
+    numbers,
+    positive_each,
+    positive_number,
+)
+from .limits import PowerLimits, SharedLimits
 from .methods import solve
 from .model import Complex, Field, Real
 from .problem import Problem
@@ -99,6 +108,7 @@ class Tracker:
                 "weights": weights,
             }
         )
+        _check_early(self._settings)
         self._time_budget = math.inf if time_budget is None else positive_number(time_budget, "time_budget")
         self._seed = seed
         self.reset()
@@ -193,6 +203,15 @@ class Tracker:
             track.challengers = min(2 * track.challengers, most)
         else:
             track.challengers = max(0.9 * track.challengers, _FEWEST_CHALLENGERS)
+
+
+def _check_early(settings: dict[str, Any]) -> None:
+    """Refuse the settings that no channel could suit. The rest are checked against each channel."""
+    for name, owner in ("antenna_power", "antenna"), ("noise", "user"), ("weights", "user"):
+        if settings[name] is not None and (values := numbers(settings[name], name)).size:
+            positive_each(values, name, values.size, owner)
+    if settings["antenna_power"] is None and settings["shared_limits"] is None:
+        PowerLimits(1, total_power=settings["total_power"])
 
 
 def _affordable(runners: int, pacer: Pacer, deadline: float) -> int:

@@ -3,6 +3,7 @@ from .bound import priced_channel as priced_channel
 from .interior_point import solve_relaxation as solve_relaxation
 from .power import best_candidate as best_candidate
 from .power import finish as finish
+from .rank import snap_to_rank_one as snap_to_rank_one
 from .search import distance as distance
 from .search import race as race
 from .starts import steered_beams as steered_beams

@@ -12,8 +12,7 @@ from .newton import Step, longest_step, newton_system, next_step
 from .power import limit_loads_into
 from .relaxed import Point, duality_gap, primal_value, rebase, row_powers
 
-# The gap is closed further than the bound needs, so that a rank-one X_k is plainly so.
-_BOUND_TOLERANCE, _GAP_TOLERANCE = 1e-4, 2e-6
+_BOUND_TOLERANCE = 1e-4
 _BOLD_STEPS, _MOST_STEPS = 30, 300
 
 
@@ -104,6 +103,8 @@ def solve_relaxation(model: Model) -> tuple[Complex, float, Real, Real]:
     """The covariances, their min SINR, and the multipliers of the users and of the limits."""
     users, point = len(model.group), _start(model)
     best, best_value, best_utilisation = point, 0.0, 1.0
+    # The more antennas, the more a gap blurs the eigenvectors of an X_k that should have rank one.
+    least_gap = max(2.5e-3 / max(model.channel.shape[1], 5) ** 2, 1e-6)
     for steps in range(_MOST_STEPS):
         q, signal = row_powers(point.rows, point.x), np.empty(len(point.price))
         value, utilisation = primal_value(model, q)
@@ -113,7 +114,7 @@ def solve_relaxation(model: Model) -> tuple[Complex, float, Real, Real]:
             signal[j] = q[model.group[j], j] if j < users else 0.0
         # A small gap alone can be a plateau: nulling nearly parallel users pays only at far lower signals.
         gap, cautious = duality_gap(point) / (point.beta * dot(signal, point.price)), steps >= _BOLD_STEPS
-        if (gap < _GAP_TOLERANCE or cautious) and _proves(model, point, best_value * (1 + _BOUND_TOLERANCE)):
+        if (gap < least_gap or cautious) and _proves(model, point, best_value * (1 + _BOUND_TOLERANCE)):
             break
         system, solvable = newton_system(model, point, signal)
         if not solvable:

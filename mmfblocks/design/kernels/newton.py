@@ -201,7 +201,7 @@ def next_step(model: Model, point: Point, system: System, cautious: bool) -> Ste
     slack_aim.fill(0.0)
     probe = _direction(model, point, system, aim, slack_aim, slack_aim)
     reach = longest_step(point, probe)
-    centring, trust = (0.3, 0.0) if cautious else (max((1 - reach) ** 2, 0.01), reach)
+    centring, trust = (0.3, 0.0) if cautious else (max((1 - reach) ** 1.5, 0.01), reach)
     centre = centring * duality_gap(point) / (len(slack_aim) + aim.shape[0] * aim.shape[1])
     for k in range(len(aim)):
         multiply_into(aim[k], probe.x[k], probe.z[k])

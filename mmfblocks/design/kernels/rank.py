@@ -1,0 +1,52 @@
+"""Recognise a relaxed solution that is rank one but for the solver's tolerance."""
+
+import math
+
+import numpy as np
+
+from ..model import Complex, Model
+from .jit import entry_point, inner_kernel
+from .linalg import times
+from .power import balance
+
+_POWER_ITERATIONS = 6
+_NO_LOSS = 1 - 3e-4
+
+
+@inner_kernel
+def _principal_into(beam: Complex, x: Complex, scratch: Complex) -> None:
+    """√λ·v for the top eigenpair of X, by power iteration from its strongest column."""
+    strongest = 0
+    for n in range(len(x)):
+        strongest = n if x[n, n].real > x[strongest, strongest].real else strongest
+    for n in range(len(x)):
+        beam[n] = x[n, strongest]
+    for _ in range(_POWER_ITERATIONS):
+        quadratic = 0.0
+        for m in range(len(x)):
+            scratch[m] = 0
+            for n in range(len(x)):
+                scratch[m] += x[m, n] * beam[n]
+            quadratic += (beam[m].conjugate() * scratch[m]).real
+        for n in range(len(x)):
+            beam[n] = times(1 / math.sqrt(quadratic), scratch[n])
+
+
+@entry_point
+def snap_to_rank_one(model: Model, covariances: Complex, value: float) -> float:
+    """Replace each X_k by w_k w_kᴴ, in place, if the principal eigenvectors reach `value`. Returns the value.
+
+    Small eigenvalues alone prove nothing: one of them may be all that serves a very strong user.
+    """
+    groups, antennas, _ = covariances.shape
+    beams, scratch = np.empty((groups, antennas), np.complex128), np.empty(antennas, np.complex128)
+    for k in range(groups):
+        _principal_into(beams[k], covariances[k], scratch)
+    reached = balance(model, beams, _NO_LOSS * value)
+    if not reached > _NO_LOSS * value:
+        return value
+    for k in range(groups):
+        for m in range(antennas):
+            for n in range(antennas):
+                covariances[k, m, n] = beams[k, m] * beams[k, n].conjugate()
+    return reached
