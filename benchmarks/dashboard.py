@@ -1,12 +1,12 @@
 """What watching costs the transmitter: five open pages and one stalled client, against nobody.
 
-The transmitter runs in lock-step, as fast as it can. Phases with and without watchers alternate within one
-run, so that drift in the machine's speed cancels. Memory is the resident size of the process that serves.
+The transmitter runs in lock-step, as fast as it can, with a design so quick that the process which serves
+the pages sets the pace. Phases with and without watchers alternate, so that drift in the machine's speed
+cancels. Memory is the resident size of that process.
 """
 
 import argparse
 import contextlib
-import functools
 import json
 import os
 import shutil
@@ -24,7 +24,7 @@ from playwright.sync_api import sync_playwright
 
 PAGES = 5
 POLL_SECONDS = 0.4  # as in the page's main.js
-SETTLE_SECONDS = 1.0
+SETTLE_SECONDS = 0.7
 WARM_UP_SECONDS = 3.0
 
 
@@ -32,7 +32,8 @@ def transmit():
     """The child: answers each line on its input with the samples sent so far, and when that was."""
     import mmfblocks as mmf
 
-    graph = mmf.Transmitter(mmf.RicianChannel(16, 8, seed=0), 4, 1.0, 0.1, seed=0, lockstep=True)
+    channel = mmf.RicianChannel(16, 8, seed=0)
+    graph = mmf.Transmitter(channel, 4, 1.0, 0.1, seed=0, lockstep=True, designer={"method": "rzf"})
     graph.observe(monitor := mmf.Monitor(terminal=False, web=0))
     with graph:
         print(monitor.url, flush=True)
@@ -88,23 +89,41 @@ def pages_elsewhere(url):
 
 
 @contextlib.contextmanager
-def pages_here(url, browser):
-    """Real pages, all visible and drawn in software on this machine."""
-    pages = [browser.new_page(viewport={"width": 1440, "height": 900}) for _ in range(PAGES)]
-    for page in pages:
-        page.goto(url)
-        page.wait_for_selector(".meter")
+def thawed(processes):
+    for process in processes:
+        process.resume()
     yield
-    for page in pages:
-        assert not page.locator("main.stale").count(), "a page fell behind"
-        page.close()
+    for process in processes:
+        process.suspend()
+
+
+@contextlib.contextmanager
+def pages_here(url, cores):
+    """Real pages, all visible and drawn in software. They are frozen outside the context that this gives."""
+    with started_on(cores), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        pages = [browser.new_page(viewport={"width": 1440, "height": 900}) for _ in range(PAGES)]
+        for page in pages:
+            page.goto(url)
+            page.wait_for_selector(".meter")
+        time.sleep(WARM_UP_SECONDS)
+        ours = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
+        try:
+            for process in ours:
+                process.suspend()
+            yield lambda: thawed(ours)
+        finally:
+            for process in ours:
+                process.resume()
+        for page in pages:
+            page.wait_for_selector("main:not(.stale)")
 
 
 def compare(child, url, pages, rounds, seconds):
     """The median throughput alone, each round's ratio of watched to alone, and memory after each round."""
     alone, ratios, megabytes = [throughput(child, seconds)], [], []
     for _ in range(rounds):
-        with stalled_client(url), pages(url):
+        with stalled_client(url), pages():
             watched = throughput(child, seconds)
             megabytes.append(psutil.Process(child.pid).memory_info().rss / 1e6)
         alone.append(throughput(child, seconds))
@@ -143,16 +162,10 @@ def transmitter(cores):
         yield child, url
 
 
-@contextlib.contextmanager
-def chromium(cores):
-    with started_on(cores), sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--seconds", type=float, default=3.0, help="of each phase")
+    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--seconds", type=float, default=2.0, help="of each phase")
     parser.add_argument("--transmit", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.transmit:
@@ -162,15 +175,15 @@ def main():
     print("| The five pages | Alone (MS/s) | Cost: median (range) | First round (MB) | Last (MB) |")
     print("|---|---|---|---|---|")
     with transmitter(cores) as (child, url):
-        print_row("Their requests only", *compare(child, url, pages_elsewhere, *phases))
+        print_row("Their requests only", *compare(child, url, lambda: pages_elsewhere(url), *phases))
     placements = {"Chromium, sharing all cores": (cores, cores)}
     if len(cores) > 1:
         placements = {
             "Chromium, on a core that the transmitter does not use": (cores[:-1], cores[-1:])
         } | placements
     for name, (transmitter_cores, browser_cores) in placements.items():
-        with transmitter(transmitter_cores) as (child, url), chromium(browser_cores) as browser:
-            print_row(name, *compare(child, url, functools.partial(pages_here, browser=browser), *phases))
+        with transmitter(transmitter_cores) as (child, url), pages_here(url, browser_cores) as pages:
+            print_row(name, *compare(child, url, pages, *phases))
 
 
 if __name__ == "__main__":
