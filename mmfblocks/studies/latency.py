@@ -5,6 +5,8 @@ import itertools
 import time
 from collections.abc import Iterator
 
+from mmfblocks.design import warm_up
+
 from .case import TRACKED, Case
 from .draws import Stream, Trial
 from .live import design_period, designer, estimates
@@ -44,6 +46,7 @@ def settle_latencies(sweeps: list[Sweep]) -> Latencies:
 
 def _steady_latency(case: Case) -> float:
     """A tracker that skips pilots sees larger changes, which slow it further: let that settle."""
+    warm_up()
     period = case.interval
     for _ in range(_MOST_ROUNDS):
         latency = _mean_time(_design_times(case, period))
@@ -64,7 +67,7 @@ def _mean_time(design_times: Iterator[float]) -> float:
 
 
 def _design_times(case: Case, period: float) -> Iterator[float]:
-    """Seconds of processor time, which other programs hardly disturb, without a tracker's cold starts."""
+    """Processor seconds, which a busy machine distorts less than the clock. Cold starts are left out."""
     for number in itertools.count():
         trial = Trial(0, number)
         design = designer(case, trial.random(Stream.DESIGN))
