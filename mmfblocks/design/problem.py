@@ -106,8 +106,9 @@ class Problem:
             channel: Complex = self.channel * self._gain
             parts = channel.view(np.float64)
             snr = np.einsum("ij,ij->i", parts, parts)
-        if not (snr.min() > _LEAST_SNR and snr.max() < _MOST_SNR):
-            raise InputError(self._fault(int(np.argmin((snr > _LEAST_SNR) & (snr < _MOST_SNR)))))
+        for user, value in enumerate(snr.tolist()):
+            if not _LEAST_SNR < value < _MOST_SNR:
+                raise InputError(self._fault(user))
         return channel
 
     def _fault(self, user: int) -> str:

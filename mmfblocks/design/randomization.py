@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from . import kernels
 from .checks import MAX_RANDOMIZATIONS, Seed, check_seed, finite_array, generator, whole_number
 from .model import Complex
 
-_RANK_TOLERANCE = 1e-12
 _MOST_ENTRIES = 2**24
 
 
 def is_rank_one(covariances: ArrayLike) -> bool:
     """Whether each X_k of (groups, antennas, antennas) is some w_k w_kᴴ, up to rounding."""
-    return _rank_one_factors(_checked(covariances)) is not None
+    return kernels.rank_one_factors(_checked(covariances))[1]
 
 
 def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Complex:
@@ -25,7 +25,8 @@ def randomize(covariances: ArrayLike, count: int = 50, seed: Seed = None) -> Com
     count = whole_number(count, "count", 0, MAX_RANDOMIZATIONS)
     check_seed(seed)
     covariances = _checked(covariances)
-    if (factors := _rank_one_factors(covariances)) is not None:
+    factors, rank_one = kernels.rank_one_factors(covariances)
+    if rank_one:
         return factors.T[None].copy()
     values, vectors = np.linalg.eigh(covariances)
     roots: Complex = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
@@ -46,13 +47,4 @@ def _checked(covariances: ArrayLike) -> Complex:
     array = finite_array(covariances, "covariances", ("groups", "antennas", "antennas"))
     if array.shape[1] != array.shape[2]:
         raise InputError(f"covariances must have shape (groups, antennas, antennas), not {array.shape}")
-    return array
-
-
-def _rank_one_factors(covariances: Complex) -> Complex | None:
-    """The w_k, (groups, antennas), if X_k's strongest column explains its whole diagonal."""
-    diagonals, groups = covariances.diagonal(0, 1, 2).real, np.arange(len(covariances))
-    strongest = diagonals.argmax(axis=1)
-    peaks = np.maximum(diagonals[groups, strongest, None], 1e-300)
-    factors: Complex = covariances[groups, :, strongest] / np.sqrt(peaks)
-    return factors if (diagonals * (1 - _RANK_TOLERANCE) <= np.abs(factors) ** 2).all() else None
+    return array.copy()  # Numba would compile again for another layout, or for a read-only array.

@@ -9,8 +9,6 @@ from . import kernels
 from .model import Complex, Real
 from .problem import Problem
 
-_ROUNDING_MARGIN = 1 + 1e-8
-
 
 def _decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
@@ -104,5 +102,5 @@ def certificate_from(problem: Problem, user_prices: Real, limit_prices: Real) ->
     if problem.antennas > 4 * problem.users:
         # Only the users' subspace matters, which keeps the cost linear in antennas.
         channel = np.asarray(np.linalg.qr(channel.T, mode="r")).T.copy()
-    bound = float(np.linalg.eigvalsh(kernels.bound_matrices(model, channel)).max()) * _ROUNDING_MARGIN
+    bound = kernels.dual_bound(model, channel)
     return Certificate(bound, user_prices / (bound * problem.noise), limit_prices / problem.limits.watts)

@@ -17,16 +17,16 @@ from .jit import entry_point, inlined, inner_kernel, kernel
 from .linalg import (
     add_outer_product,
     adjoint_into,
-    assign,
+    cholesky,
     dot,
-    identities,
     inverse_adjoint_into,
-    largest,
     multiply_into,
     times,
     total,
 )
 from .power import antenna_prices_into
+
+_PRECISION = 1e-6
 
 
 @kernel
@@ -84,21 +84,40 @@ def _whitened_rows(model: Model, channel: Complex, group: int) -> Complex:
     return whitened
 
 
+@inner_kernel
+def _exceeds_eigenvalues(level: float, matrix: Complex, trial: Complex) -> bool:
+    """Whether level·I − matrix ≻ 0."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            trial[i, j] = (level if i == j else 0.0) - matrix[i, j]
+    return cholesky(trial)
+
+
+@inner_kernel
+def _above_eigenvalues(least: float, matrix: Complex, trial: Complex) -> float:
+    """A level just above `least` or the eigenvalues of a matrix ⪰ 0, by bisection down from its trace."""
+    if _exceeds_eigenvalues(least, matrix, trial):
+        return least
+    low, high = least, 0.0
+    for i in range(len(matrix)):
+        low, high = max(low, matrix[i, i].real), high + matrix[i, i].real
+    while high > low * (1 + _PRECISION):
+        middle = (low + high) / 2
+        low, high = (low, middle) if _exceeds_eigenvalues(middle, matrix, trial) else (middle, high)
+    return max(low, high)
+
+
 @entry_point
-def bound_matrices(model: Model, channel: Complex) -> Complex:
-    """From a priced channel, a small Hermitian matrix per group with the top eigenvalue of B_k⁻¹A_k."""
-    sizes = np.empty(model.group_count)
-    sizes.fill(0.0)
-    for i in range(len(model.group)):
-        sizes[model.group[i]] += 1
-    size = min(int(largest(sizes)), channel.shape[1])
-    out = identities(np.empty((model.group_count, size, size), np.complex128), 0.0)
-    for k in range(len(out)):
+def dual_bound(model: Model, channel: Complex) -> float:
+    """max_k λ_max(B_k⁻¹A_k), rounded up, from a priced channel."""
+    bound = 1e-300
+    for k in range(model.group_count):
         rows = _whitened_rows(model, channel, k)
         columns = np.empty((rows.shape[1], len(rows)), np.complex128)
         adjoint_into(columns, rows)
+        # Both Gram matrices have the same largest eigenvalue, so take the smaller.
         left, right = (rows, columns) if len(rows) < len(columns) else (columns, rows)
-        gram = np.empty((len(left), len(left)), np.complex128)
-        multiply_into(gram, left, right)
-        assign(out[k], gram)
-    return out
+        squares = np.empty((2, len(left), len(left)), np.complex128)
+        multiply_into(squares[0], left, right)
+        bound = _above_eigenvalues(bound, squares[0], squares[1])
+    return bound * (1 + _PRECISION)

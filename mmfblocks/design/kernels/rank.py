@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model import Complex, Model
 from .jit import entry_point, inner_kernel
-from .linalg import times
+from .linalg import power, times
 from .power import balance
 
 _POWER_ITERATIONS = 6
@@ -14,13 +14,31 @@ _NO_LOSS = 1 - 3e-4
 
 
 @inner_kernel
-def _principal_into(beam: Complex, x: Complex, scratch: Complex) -> None:
-    """√λ·v for the top eigenpair of X, by power iteration from its strongest column."""
+def _strongest_column_into(beam: Complex, x: Complex) -> None:
+    """X e_n / √X_nn for the largest X_nn. If X = w wᴴ, this is w."""
     strongest = 0
     for n in range(len(x)):
         strongest = n if x[n, n].real > x[strongest, strongest].real else strongest
     for n in range(len(x)):
-        beam[n] = x[n, strongest]
+        beam[n] = times(1 / math.sqrt(max(x[strongest, strongest].real, 1e-300)), x[n, strongest])
+
+
+@entry_point
+def rank_one_factors(covariances: Complex) -> tuple[Complex, bool]:
+    """The w_k, (groups, antennas), and whether X_k = w_k w_kᴴ: for X_k ⪰ 0 the diagonal settles that."""
+    groups, antennas, _ = covariances.shape
+    beams, explained = np.empty((groups, antennas), np.complex128), True
+    for k in range(groups):
+        _strongest_column_into(beams[k], covariances[k])
+        for n in range(antennas):
+            explained = explained and power(beams[k, n]) >= covariances[k, n, n].real * (1 - 1e-12)
+    return beams, explained
+
+
+@inner_kernel
+def _principal_into(beam: Complex, x: Complex, scratch: Complex) -> None:
+    """√λ·v for the top eigenpair of X, by power iteration."""
+    _strongest_column_into(beam, x)
     for _ in range(_POWER_ITERATIONS):
         quadratic = 0.0
         for m in range(len(x)):
