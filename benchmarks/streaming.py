@@ -56,7 +56,7 @@ def our_rate(placement: str, frame_size: int) -> float:
     symbols = np.exp(2j * np.pi * rng.random((frame_size, GROUPS)))
     weights = np.exp(2j * np.pi * rng.random((ANTENNAS, GROUPS))) / np.sqrt(2 * GROUPS)
     precoder = mmf.LinearPrecoder(antenna_power=1.0, max_age=1e9)
-    graph = mmf.Flowgraph(placement=placement, lockstep=False)
+    graph = mmf.Flowgraph(placement=placement, lockstep=False, sample_rate=50e6)
     graph.connect(mmf.VectorSource(weights, mmf.WEIGHTS, frame_size=2**60), precoder)
     source = mmf.VectorSource(symbols, frame_size=frame_size, repeat=True)
     graph.connect(source, precoder, mmf.PowerMeter(antenna_power=1.0))

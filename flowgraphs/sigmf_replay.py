@@ -32,7 +32,10 @@ def replay(path, address=None):
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        replay(*sys.argv[1:])
+        try:
+            replay(*sys.argv[1:])
+        except mmf.InputError as error:
+            sys.exit(str(error))
     else:
         with tempfile.TemporaryDirectory() as folder:
             record(f"{folder}/demo")

@@ -59,7 +59,45 @@ class WeightsWriter:
         return Message(precoder, cause.sample_index, tags)
 
 
-class PrecoderDesigner(ProblemBlock):
+class SnapshotSolver(ProblemBlock):
+    """Solves the problem of each snapshot that it takes, and answers with a hold where it cannot."""
+
+    channel = Input(CHANNEL, policy="newest")
+
+    def start(self) -> None:
+        warm_up()
+        self._failures = 0
+
+    def solve(self, cause: Message, service: Service) -> Message:
+        raise NotImplementedError
+
+    def work(self, snapshot: Message) -> Message:
+        cause = Message(snapshot.data, snapshot.sample_index, time_tags(snapshot))
+        # When the very first snapshot of a file or a model does not fit, the settings are at fault.
+        is_first = self.user_count is None and snapshot.meta.get("snapshot") == 0
+        blame_settings = is_first and not snapshot.tag("immediate", False)
+        service = None
+        try:
+            service = self.service(snapshot)
+            return hold(self, cause) if service is None else self.solve(cause, service)
+        except InputError as error:
+            if blame_settings:
+                raise
+            if service is None:
+                self.refuse(str(error))
+            else:
+                self._fail(snapshot, str(error))
+        except Exception as error:
+            self._fail(snapshot, f"{type(error).__name__}: {error}")
+        return hold(self, cause)
+
+    def _fail(self, snapshot: Message, reason: str) -> None:
+        self._failures += 1
+        cause = f"no design for snapshot {snapshot.tag('snapshot', 0)}: {reason}"
+        self.alarm("design", cause, seconds=_FAILURE_ALARM_SECONDS)
+
+
+class PrecoderDesigner(SnapshotSolver):
     """Designs the max-min fair precoder, (antennas, groups), for each snapshot that it takes.
 
     Users whose channel is zero or not finite are left out and reported. A snapshot that cannot be designed
@@ -67,7 +105,6 @@ class PrecoderDesigner(ProblemBlock):
     """
 
     restartable = True
-    channel = Input(CHANNEL, policy="newest")
     out = Output(WEIGHTS)
 
     _: KW_ONLY
@@ -80,28 +117,18 @@ class PrecoderDesigner(ProblemBlock):
     seed: int | None = seed_setting()
 
     def start(self) -> None:
-        warm_up()
+        super().start()
         self._tracker: Tracker | None = None
         self._writer = WeightsWriter()
-        self._failures = 0
 
-    def work(self, snapshot: Message) -> Message:
-        began, cause = time.perf_counter(), Message(snapshot.data, snapshot.sample_index, time_tags(snapshot))
+    def solve(self, cause: Message, service: Service) -> Message:
+        began = time.perf_counter()
         try:
-            service = self.service(snapshot)
-        except InputError as error:
-            if self.runner.lockstep and self.user_count is None:
-                raise  # the very first snapshot of a file or a model: the settings are at fault
-            self.refuse(str(error))
-            return hold(self, cause)
-        if service is None:
-            return hold(self, cause)
-        try:
-            design = self.design(service.arguments, snapshot_seed(self.seed, snapshot))
-        except Exception as error:
-            self._fail(snapshot, error)
-            return hold(self, cause)
-        return self._writer.write(cause, service, design, time.perf_counter() - began)
+            design = self.design(service.arguments, snapshot_seed(self.seed, cause))
+            return self._writer.write(cause, service, design, time.perf_counter() - began)
+        except Exception:
+            self._tracker = None
+            raise
 
     def design(self, arguments: dict[str, Any], seed: int | None) -> Design:
         """Override this to try a method of your own. `arguments` are those of `Problem`."""
@@ -120,10 +147,3 @@ class PrecoderDesigner(ProblemBlock):
 
     def report(self) -> dict[str, Any]:
         return {"role": "designer", "designs": self._writer.count, "failures": self._failures}
-
-    def _fail(self, snapshot: Message, error: Exception) -> None:
-        self._failures += 1
-        self._tracker = None
-        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        cause = f"no design for snapshot {snapshot.tag('snapshot', 0)}: {reason}"
-        self.alarm("design", cause, seconds=_FAILURE_ALARM_SECONDS)

@@ -79,7 +79,7 @@ class PilotSounder(PowerLimited):
 
 
 class ChannelEstimator(Block):
-    """Estimates each snapshot from received pilots, and tags it with the error variance of each entry."""
+    """Estimates each snapshot from received pilots, and tags it with each user's error variance."""
 
     pilots = Input(PILOTS)
     out = Output(CHANNEL)
@@ -106,7 +106,7 @@ class ChannelEstimator(Block):
             if self.estimator == "lmmse":
                 estimate = lmmse(estimate, self._learn_gain(estimate) if self.gain is None else self.gain)
             self._error_variance = estimate.error_variance.mean(axis=1)
-        return received.with_data(estimate.channel, error_variance=estimate.error_variance)
+        return received.with_data(estimate.channel, error_variance=self._error_variance)
 
     def _learn_gain(self, estimate: Estimate) -> NDArray[np.float64]:
         gain = mean_gain(estimate)

@@ -1,6 +1,7 @@
 """The linear precoder: x = W s, with W switched at exact samples and held within the limits."""
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
 from typing import Any
@@ -17,12 +18,12 @@ from .design_log import DesignLog
 from .guard import make_safe
 from .kinds import SAMPLES, WEIGHTS
 from .limited import LIMIT_SETTINGS, PowerLimited
+from .schedule import WeightsSchedule
 
 SILENCE = -1  # in place of the number of a precoder or a snapshot
 
 _NOTICEABLE_EXCESS = 1e-6
 _EXCESS_ALARM_SECONDS = 5.0
-_LONGEST_WAIT_SECONDS = 60.0  # weights for a later time than this come from another clock
 
 
 class LinearPrecoder(PowerLimited):
@@ -54,13 +55,12 @@ class LinearPrecoder(PowerLimited):
     def start(self) -> None:
         self._log = DesignLog()
         self._design: Message | None = None
-        self._upcoming: Message | None = None
+        self._schedule = WeightsSchedule(self.weights, self.runner.lockstep)
         self._matrix: NDArray[np.complex64] | None = None
         self._streams: int | None = None
         self._position = self._sent = self._limits_revision = 0
-        self._decided_until = 0  # no other weights will come for samples before this
-        self._ends_with_weights = False
         self._measured_at_sample = 0.0
+        self._measured_at_time = math.inf  # on the monotonic clock, for channel state from outside
         self._limits = self.limits(self.antenna_count) if self.antenna_count else None
 
     def changed(self, names: set[str]) -> None:
@@ -75,25 +75,26 @@ class LinearPrecoder(PowerLimited):
         if frame.data.shape[1] != self._streams:
             self.refuse(f"symbols for {frame.data.shape[1]} groups, not {self._streams}")
             return
-        self._position, end = frame.sample_index, frame.sample_index + len(frame.data)
-        while self._position < end:
-            self._take_due_weights()
-            if self._weights_have_run_out():
+        if self.antenna_count is None and not self._learn_antennas():
+            self.done()
+            return
+        start = self._position = frame.sample_index
+        while self._position < start + len(frame.data):
+            for weights in self._schedule.due(self._position):
+                self._adopt(weights)
+            if self._schedule.has_run_out(self._position):
                 self.done()
                 return
-            until = min(end, self._next_change())
-            piece = self._precode(
-                frame, frame.data[self._position - frame.sample_index : until - frame.sample_index]
-            )
+            until = min(start + len(frame.data), self._next_change())
+            piece = self._precode(frame, frame.data[self._position - start : until - start])
             self._sent += until - self._position
             self._position = until
             yield piece
 
     def tick(self) -> None:
+        self._schedule.collect()
         # The symbols may stop at the very sample where the weights do, without their stream ending.
-        if self._upcoming is None:
-            self._upcoming = self.weights.read(0)
-        if self._weights_have_run_out():
+        if self._schedule.has_run_out(self._position):
             self.done()
 
     def report(self) -> dict[str, Any]:
@@ -105,35 +106,13 @@ class LinearPrecoder(PowerLimited):
             "samples_sent": self._sent,
         }
 
-    def _take_due_weights(self) -> None:
-        while True:
-            if self._upcoming is None:
-                undecided = self.runner.lockstep and self._position >= self._decided_until
-                self._upcoming = self.weights.read(None if undecided or self.antenna_count is None else 0)
-            if self._upcoming is None:
-                return
-            if self.antenna_count is None and not self._upcoming.tag("hold", False):
-                self._learn_antennas(len(self._upcoming.data))
-            if not self._is_due(self._upcoming) and self.antenna_count is not None:
-                return
-            weights, self._upcoming = self._upcoming, None
-            self._adopt(weights)
-
-    def _learn_antennas(self, antennas: int) -> None:
-        self._limits = self.limits(antennas)
-        self.antenna_count = antennas
-
-    def _is_due(self, weights: Message) -> bool:
-        lead = weights.sample_index - self._position
-        from_another_clock = (
-            not self.runner.lockstep and lead > _LONGEST_WAIT_SECONDS * self.runner.sample_rate
-        )
-        return lead <= 0 or from_another_clock or weights.tag("immediate", False)
+    def _learn_antennas(self) -> bool:
+        if (weights := self._schedule.first_matrix()) is not None:
+            self._limits = self.limits(len(weights.data))
+            self.antenna_count = len(weights.data)
+        return weights is not None
 
     def _adopt(self, weights: Message) -> None:
-        immediate, span = weights.tag("immediate", False), weights.tag("span", 0)
-        self._ends_with_weights = span > 0 and not immediate
-        self._decided_until = weights.sample_index + span if self._ends_with_weights else self._position
         if weights.tag("hold", False):
             return
         try:
@@ -143,11 +122,11 @@ class LinearPrecoder(PowerLimited):
             return
         self._design = weights
         self._log.add(weights)
-        self._measured_at_sample = (
-            self._position - self._log.latency * self.runner.sample_rate
-            if immediate
-            else min(weights.sample_index, self._position)
-        )
+        if weights.tag("immediate", False):
+            self._measured_at_sample = self._position - self._log.latency * self.runner.sample_rate
+            self._measured_at_time = time.monotonic() - self._log.latency
+        else:
+            self._measured_at_sample, self._measured_at_time = weights.sample_index, math.inf
         # A design begun before a limit was lowered is bound to exceed it.
         if utilisation > 1 + _NOTICEABLE_EXCESS and weights.tag("revision", 0) >= self._limits_revision:
             cause = (
@@ -168,37 +147,36 @@ class LinearPrecoder(PowerLimited):
         as_complex[0::2], as_complex[1::2] = self._matrix.T, 1j * self._matrix.T
         return utilisation
 
-    def _weights_have_run_out(self) -> bool:
-        """The transmission ends with the span of the last snapshot. Weights with no span hold for ever."""
-        spent = self._ends_with_weights and self._position >= self._decided_until
-        return self._upcoming is None and self.weights.ended and (spent or self.antenna_count is None)
-
     def _next_change(self) -> int:
-        changes = [self._decided_until, math.floor(self._measured_at_sample + self._max_age_samples()) + 1]
-        if self._upcoming is not None:
-            changes.append(self._upcoming.sample_index)
+        stale_from = self._measured_at_sample + self._oldest_allowed() * self.runner.sample_rate
+        changes = [*self._schedule.boundaries(), math.floor(min(stale_from, 2**62)) + 1]
         return min((index for index in changes if index > self._position), default=2**63)
 
     def _age(self) -> float:
-        return (self._position - self._measured_at_sample) / self.runner.sample_rate
+        """In seconds. A real channel also ages while the symbols pause."""
+        in_samples = (self._position - self._measured_at_sample) / self.runner.sample_rate
+        return max(in_samples, time.monotonic() - self._measured_at_time)
 
-    def _max_age_samples(self) -> float:
+    def _oldest_allowed(self) -> float:
+        if self._design is None or not self.runner.lockstep:
+            return self.max_age
         # In lock-step a design is never late, however long its snapshot lasts.
-        span = self._design.tag("span", 2**62) if self._design is not None and self.runner.lockstep else 0
-        return min(max(self.max_age * self.runner.sample_rate, span), 2.0**62)
+        return max(self.max_age, self._design.tag("span", 2**62) / self.runner.sample_rate)
 
     def _is_stale(self) -> bool:
-        return self._position - self._measured_at_sample > self._max_age_samples()
+        return self._age() > self._oldest_allowed()
 
     def _precode(self, frame: Message, symbols: NDArray[np.complex64]) -> Message:
-        stale = self._design is not None and self._is_stale()
-        if stale:
+        stale = self._is_stale()
+        if not stale:
+            self.clear_alarm("stale")
+        elif self._design is None:
+            self.alarm("stale", f"no precoder has arrived in {self._age():.1f} s: sending silence")
+        else:
             action = "muted" if self.when_stale == "mute" else "holding the last precoder"
             self.alarm(
                 "stale", f"channel state is {self._age():.1f} s old, over {self.max_age:g} s: {action}"
             )
-        else:
-            self.clear_alarm("stale")
         tags = frame.meta | {"precoder": SILENCE, "snapshot": SILENCE, "revision": self._limits_revision}
         if self._design is None or (stale and self.when_stale == "mute"):
             return Message(

@@ -7,45 +7,39 @@ import time
 from dataclasses import KW_ONLY, replace
 
 from mmfblocks.design import Problem, control_power, randomize, relax, warm_up
+from mmfblocks.errors import InputError
 from mmfblocks.runtime import Block, Input, Message, Output
 
 from .checks import seed_setting
 from .designer import (
+    SnapshotSolver,
     WeightsWriter,
     hold,
     randomizations_setting,
     snapshot_seed,
     solver_setting,
-    time_tags,
 )
-from .kinds import CANDIDATES, CHANNEL, COVARIANCES, WEIGHTS
-from .service import ProblemBlock, Service
+from .kinds import CANDIDATES, COVARIANCES, WEIGHTS
+from .service import Service
 
 
-class Relaxer(ProblemBlock):
+class Relaxer(SnapshotSolver):
     """Step 1: solves the semidefinite relaxation by a search on the SINR, and tags the bound."""
 
-    channel = Input(CHANNEL, policy="newest")
     out = Output(COVARIANCES)
 
     _: KW_ONLY
     solver: str = solver_setting()
 
-    def start(self) -> None:
-        warm_up()
-
-    def work(self, snapshot: Message) -> Message:
-        began, tags = time.perf_counter(), time_tags(snapshot)
-        service = self.service(snapshot)
-        if service is None:
-            return hold(self, snapshot)
+    def solve(self, cause: Message, service: Service) -> Message:
+        began = time.perf_counter()
         relaxation = relax(Problem(**service.arguments), solver=self.solver)
-        tags |= {
-            "service": vars(service),
-            "upper_bound": float(relaxation.upper_bound),
-            "design_seconds": time.perf_counter() - began,
-        }
-        return Message(relaxation.covariances, snapshot.sample_index, tags)
+        return cause.with_data(
+            relaxation.covariances,
+            service=vars(service),
+            upper_bound=float(relaxation.upper_bound),
+            design_seconds=time.perf_counter() - began,
+        )
 
 
 class Randomizer(Block):
@@ -64,7 +58,11 @@ class Randomizer(Block):
         if relaxed.tag("hold", False):
             return hold(self, relaxed)
         began = time.perf_counter()
-        candidates = randomize(relaxed.data, self.randomizations, snapshot_seed(self.seed, relaxed))
+        try:
+            candidates = randomize(relaxed.data, self.randomizations, snapshot_seed(self.seed, relaxed))
+        except InputError as error:
+            self.refuse(str(error))
+            return hold(self, relaxed)
         return relaxed.with_data(candidates, design_seconds=_seconds_so_far(relaxed, began))
 
 

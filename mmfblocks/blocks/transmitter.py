@@ -73,7 +73,11 @@ class Transmitter(Flowgraph):
         self.channel = channel
         self.meter = PowerMeter(name="meter", **limits)
         per_antenna = self.meter.limits(antennas).per_antenna
-        design_limits = {"total_power": float(np.sum(per_antenna))} if sum_power else limits
+        design_limits = limits
+        if sum_power:
+            if antenna_power is None or total_power is not None or shared_limits:
+                raise InputError("sum_power pools the limits of antenna_power: give that, and no other limit")
+            design_limits = {"total_power": float(np.sum(per_antenna))}
         self.designer = PrecoderDesigner(
             groups, name="designer", noise=noise, seed=seed, **design_limits, **(designer or {})
         )

@@ -39,7 +39,7 @@ def _power(summary: dict[str, Any]) -> str:
     shares = [
         power / limit for power, limit in zip(summary["antenna_power"], summary["antenna_limit"], strict=True)
     ]
-    return f"{min(shares):.0%} to {max(shares):.0%} of the limits, on average"
+    return f"{min(shares):.0%} to {max(shares):.0%} on average, of the limits at the end"
 
 
 def _percentiles(seconds: dict[str, float] | None) -> str:

@@ -24,6 +24,9 @@ from .wire import Envelope, Kind, Message, WireError
 
 WINDOW_BYTES = 4 * 2**20
 WINDOW_MESSAGES = 32
+# Against the clock, a queue that once filled would delay every later sample, so streams get short ones.
+WINDOW_SECONDS = 0.02
+_FEWEST_FRAMES = 4
 _ACKNOWLEDGE_FRACTION = 4
 _REMINDER_SECONDS = 0.2
 _RECONNECT_SECONDS = 1.0
@@ -49,6 +52,7 @@ class _Parcel(NamedTuple):
     sequence: int
     header: bytes
     data: NDArray[Any]
+    samples: int
 
     @property
     def size(self) -> int:
@@ -58,37 +62,52 @@ class _Parcel(NamedTuple):
 @dataclass
 class _Consumer:
     lossless: bool
+    window_samples: float
     route: bytes | None = None
     left: bool = False
     unsent: deque[_Parcel] = field(default_factory=deque)
     in_flight: deque[_Parcel] = field(default_factory=deque)
     bytes_in_flight: int = 0
+    samples_in_flight: int = 0
 
     @property
     def has_room(self) -> bool:
-        return self.bytes_in_flight < WINDOW_BYTES and len(self.in_flight) < WINDOW_MESSAGES
+        count = len(self.in_flight)
+        if count >= _FEWEST_FRAMES and self.samples_in_flight >= self.window_samples:
+            return False
+        return self.bytes_in_flight < WINDOW_BYTES and count < WINDOW_MESSAGES
 
     def acknowledge(self, next_wanted: int) -> None:
         while self.in_flight and self.in_flight[0].sequence < next_wanted:
-            self.bytes_in_flight -= self.in_flight.popleft().size
+            parcel = self.in_flight.popleft()
+            self.bytes_in_flight -= parcel.size
+            self.samples_in_flight -= parcel.samples
 
     def rewind(self) -> None:
         """What went down the old connection may never have arrived."""
         self.unsent.extendleft(reversed(self.in_flight))
         self.in_flight.clear()
-        self.bytes_in_flight = 0
+        self.bytes_in_flight = self.samples_in_flight = 0
 
 
 class Sender:
     """An output's end of its connections. It never waits: its owner does, while `holding_up` names anyone."""
 
     def __init__(
-        self, network: Network, endpoint: str, kind: Kind, consumers: Mapping[str, Policy], refuse: Refuse
+        self,
+        network: Network,
+        endpoint: str,
+        kind: Kind,
+        consumers: Mapping[str, Policy],
+        refuse: Refuse,
+        window_samples: float,
     ) -> None:
         self.socket = network.bind(zmq.ROUTER, endpoint, maxmsgsize=_MAX_CREDIT_BYTES)
         self._kind = kind
         self._refuse = refuse
-        self._consumers = {name: _Consumer(policy == "lossless") for name, policy in consumers.items()}
+        self._consumers = {
+            name: _Consumer(policy == "lossless", window_samples) for name, policy in consumers.items()
+        }
         self._stream = 1 + secrets.randbits(60)
         self._sequence = 0
 
@@ -140,7 +159,8 @@ class Sender:
         return [consumer for consumer in self._consumers.values() if not consumer.left]
 
     def _wrap(self, kind: str, message: Message) -> _Parcel:
-        parcel = _Parcel(self._sequence, *wire.encode(Envelope(kind, self._stream, self._sequence, message)))
+        header, data = wire.encode(Envelope(kind, self._stream, self._sequence, message))
+        parcel = _Parcel(self._sequence, header, data, len(data) if self._kind.is_stream else 0)
         self._sequence += 1
         return parcel
 
@@ -152,6 +172,7 @@ class Sender:
             self.socket.send(parcel.data.data, copy=False)
             consumer.in_flight.append(parcel)
             consumer.bytes_in_flight += parcel.size
+            consumer.samples_in_flight += parcel.samples
 
     def _take_credit(self, frames: list[memoryview]) -> None:
         if len(frames) != 2:
@@ -171,19 +192,32 @@ class Sender:
 
 
 class Receiver:
-    """An input's end of a connection. It never waits: its owner polls `socket`."""
+    """An input's end of a connection. It never waits: its owner polls `socket`.
+
+    A `restartable` owner acknowledges a message only on coming back for the next, so that its successor is
+    sent the one that it died on.
+    """
 
     def __init__(
-        self, network: Network, endpoint: str, name: str, kind: Kind, policy: Policy, refuse: Refuse
+        self,
+        network: Network,
+        endpoint: str,
+        name: str,
+        kind: Kind,
+        policy: Policy,
+        refuse: Refuse,
+        window_samples: float,
+        restartable: bool,
     ) -> None:
         self.socket = network.connect(zmq.DEALER, endpoint, sndhwm=WINDOW_MESSAGES, reconnect_ivl=10)
         self.skipped = 0
         self.samples_lost = 0
         self._endpoint, self._name, self._kind, self._policy = endpoint, name, kind, policy
         self._refuse = refuse
+        self._window_samples, self._restartable = window_samples, restartable
         self._saw_end = False
-        self._stream = self._next_sequence = self._next_sample = 0
-        self._bytes_owed = self._messages_owed = 0
+        self._stream = self._next_sequence = self._next_sample = self._finished_with = 0
+        self._bytes_owed = self._messages_owed = self._samples_owed = 0
         self._last_credit = time.monotonic()
         self._send_credit()
 
@@ -193,6 +227,9 @@ class Receiver:
 
     def take(self) -> Message | None:
         """The next message that is here already or, under the policy "newest", the last one."""
+        if self._restartable and self._finished_with != self._next_sequence and not self._saw_end:
+            self._finished_with = self._next_sequence
+            self._send_credit()
         taken = None
         for _ in range(_MAX_BURST):
             if self._saw_end or (frames := receive_frames(self.socket)) is None:
@@ -228,11 +265,13 @@ class Receiver:
         if kind != wire.END:
             self._check_kind(kind, message)
         if stream != self._stream:
-            self._stream, self._next_sequence = stream, sequence
+            self._stream, self._next_sequence, self._finished_with = stream, sequence, sequence
         if sequence < self._next_sequence:
             return None  # sent again after a reconnection, but it did arrive the first time
         self._count_gap(sequence, message)
-        self._owe_credit(len(frames[0]) + len(frames[1]))
+        if not self._restartable:
+            self._finished_with = self._next_sequence
+            self._owe_credit(len(frames[0]) + len(frames[1]), message)
         self._saw_end = kind == wire.END
         return None if self._saw_end else message
 
@@ -240,7 +279,7 @@ class Receiver:
         wanted, data = self._kind, message.data
         if kind != wanted.name:
             raise WireError(f"expected {wanted.name}, got {kind!r:.40}")
-        if data.ndim != len(wanted.axes) or data.dtype != wanted.dtype or 0 in data.shape[wanted.is_stream :]:
+        if not wanted.fits(data):
             raise WireError(
                 f"expected ({', '.join(wanted.axes)}) of {wanted.dtype}, got {data.shape} of {data.dtype}"
             )
@@ -255,12 +294,14 @@ class Receiver:
         if self._kind.is_stream and message.data.ndim:
             self._next_sample = message.sample_index + len(message.data)
 
-    def _owe_credit(self, size: int) -> None:
+    def _owe_credit(self, size: int, message: Message) -> None:
+        self._samples_owed += len(message.data) if self._kind.is_stream and message.data.ndim else 0
         self._bytes_owed += size
         self._messages_owed += 1
         if (
             self._bytes_owed * _ACKNOWLEDGE_FRACTION >= WINDOW_BYTES
             or self._messages_owed * _ACKNOWLEDGE_FRACTION >= WINDOW_MESSAGES
+            or 2 * self._samples_owed >= self._window_samples
         ):
             self._send_credit()
 
@@ -269,13 +310,13 @@ class Receiver:
             "version": wire.VERSION,
             "input": self._name,
             "stream": self._stream,
-            "next": self._next_sequence,
+            "next": self._finished_with,
             "leaving": leaving,
         }
         try:
             self.socket.send(wire.pack(credit), zmq.NOBLOCK)
         except zmq.Again:
             return False
-        self._bytes_owed = self._messages_owed = 0
+        self._bytes_owed = self._messages_owed = self._samples_owed = 0
         self._last_credit = time.monotonic()
         return True

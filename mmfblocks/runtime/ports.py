@@ -89,7 +89,7 @@ class Output(Port):
         The array travels without a copy, so it is made read-only: send a new one each time.
         """
         data = np.asarray(message.data, dtype=self.kind.dtype, order="C")
-        if data.ndim != len(self.kind.axes):
+        if not self.kind.fits(data):
             raise InputError(
                 f"{self} carries ({', '.join(self.kind.axes)}), not an array of shape {data.shape}"
             )

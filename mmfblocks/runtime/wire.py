@@ -1,6 +1,7 @@
 """The wire format: a msgpack header frame, then a raw array frame."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
@@ -46,6 +47,12 @@ class Kind:
     def is_stream(self) -> bool:
         return self.axes[:1] == ("samples",)
 
+    def fits(self, data: NDArray[Any]) -> bool:
+        """Only a stream's first axis may be empty."""
+        return (
+            data.ndim == len(self.axes) and data.dtype == self.dtype and 0 not in data.shape[self.is_stream :]
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Message:
@@ -88,7 +95,7 @@ def unpack(frame: Buffer) -> dict[str, Any]:
     if len(frame) > MAX_HEADER_BYTES:
         raise WireError(f"header of {len(frame)} bytes is over the limit of {MAX_HEADER_BYTES}")
     try:
-        value = msgpack.unpackb(frame, ext_hook=_unpack_array)
+        value = msgpack.unpackb(frame, ext_hook=_unpack_array, strict_map_key=False)
     except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
         raise WireError(f"header is not msgpack ({str(error) or type(error).__name__})") from None
     if not isinstance(value, dict):
@@ -109,17 +116,21 @@ def encode(envelope: Envelope) -> tuple[bytes, NDArray[Any]]:
     data = np.asarray(message.data, order="C")
     if data.nbytes > MAX_ARRAY_BYTES:
         raise WireError(f"array of {data.nbytes} bytes is over the limit of {MAX_ARRAY_BYTES} a message")
+    if data.dtype.str not in _DTYPES or not 0 <= message.sample_index < 2**62:
+        raise WireError(f"cannot send {data.dtype} at sample index {message.sample_index}")
     header = {
         "version": VERSION,
         "kind": envelope.kind,
         "stream": envelope.stream,
         "sequence": envelope.sequence,
-        "sample_index": message.sample_index,
+        "sample_index": operator.index(message.sample_index),
         "dtype": data.dtype.str,
         "shape": data.shape,
         "meta": message.meta,
     }
-    return pack(header), data
+    if len(packed := pack(header)) > MAX_HEADER_BYTES:
+        raise WireError(f"tags of {len(packed)} bytes are over the limit of {MAX_HEADER_BYTES} a header")
+    return packed, data
 
 
 def decode(frames: Sequence[Buffer]) -> Envelope:

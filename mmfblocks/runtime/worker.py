@@ -17,7 +17,7 @@ from . import wire
 from .block import Block
 from .driving import drive, is_source
 from .endpoints import Network, Socket
-from .links import Receiver, Sender, receive_frames
+from .links import WINDOW_SECONDS, Receiver, Sender, receive_frames
 from .plan import Assignment
 from .wire import Message
 
@@ -168,18 +168,28 @@ class Worker:
 
     def _open_links(self) -> None:
         block, network = self._block, self.network
+        window = math.inf if self.lockstep else WINDOW_SECONDS * self.sample_rate
         for output in block.outputs:
             output.link = None
             if output.name in self._assignment.outputs:
                 endpoint, consumers = self._assignment.outputs[output.name]
-                self._senders.append(Sender(network, endpoint, output.kind, consumers, block.refuse))
+                self._senders.append(Sender(network, endpoint, output.kind, consumers, block.refuse, window))
                 output.link = _Outlet(self, self._senders[-1])
         for port in block.inputs:
             port.link = None
             if port.name in self._assignment.inputs:
                 endpoint, policy = self._assignment.inputs[port.name]
                 self._receivers.append(
-                    Receiver(network, endpoint, str(port), port.kind, policy, block.refuse)
+                    Receiver(
+                        network,
+                        endpoint,
+                        str(port),
+                        port.kind,
+                        policy,
+                        block.refuse,
+                        window,
+                        block.restartable,
+                    )
                 )
                 port.link = _Inlet(self, self._receivers[-1])
         counted = block.outputs if is_source(block) else block.inputs
@@ -203,8 +213,9 @@ class Worker:
         return not (self._senders and all(sender.deserted for sender in self._senders))
 
     def _end_streams(self) -> None:
-        for receiver in self._receivers:
-            receiver.leave()
+        # Until its own end has been delivered, a block that may be restarted needs its producers to stay.
+        if not self._block.restartable:
+            self._leave_inputs()
         for sender in self._senders:
             sender.post_end()
         deadline = time.monotonic() + _LOSSY_GOODBYE_SECONDS
@@ -212,6 +223,12 @@ class Worker:
             sender.deserted or (sender.delivered and time.monotonic() > deadline) for sender in self._senders
         ):
             self.attend(HEARTBEAT_SECONDS)
+        if self._block.restartable:
+            self._leave_inputs()
+
+    def _leave_inputs(self) -> None:
+        for receiver in self._receivers:
+            receiver.leave()
 
     def _obey(self, order: dict[str, Any]) -> None:
         match order["order"]:

@@ -3,6 +3,8 @@
 import os
 import signal
 import threading
+import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -43,16 +45,6 @@ def test_a_killed_or_hung_designer_comes_back_with_its_settings(blow):
     assert 0.2 < min(lowered) <= max(lowered) < 0.3
 
 
-def test_a_designer_killed_in_lockstep_does_not_cost_a_sample():
-    graph = mmf.Transmitter(mmf.RayleighChannel(4, 4, snapshots=1500, samples_per_snapshot=64), 2, 1.0)
-    with graph:
-        until(lambda: graph.status()["designer"].messages)
-        os.kill(graph.status()["designer"].pid, signal.SIGKILL)
-        graph.wait()
-    summary = graph.summary()
-    assert (summary["restarts"], summary["samples"], summary["samples_lost"]) == (1, 1500 * 64, 0)
-
-
 def graph_around(designer, channel):
     graph, precoder = (
         mmf.Flowgraph(sample_rate=50_000),
@@ -61,6 +53,25 @@ def graph_around(designer, channel):
     graph.connect(channel, designer, precoder.weights)
     graph.connect(mmf.SymbolSource(2), precoder)
     return graph, tap(graph, precoder)
+
+
+@pytest.mark.parametrize("fatal", [7, 15])
+def test_a_designer_killed_in_lockstep_costs_no_snapshot(fatal, tmp_path):
+    class Mortal(mmf.PrecoderDesigner):
+        def design(self, arguments, seed):
+            if seed == fatal and not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                time.sleep(0.2)  # its earlier designs have left by then
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().design(arguments, seed)
+
+    designer = Mortal(2, antenna_power=1.0, seed=0)
+    graph, sink = graph_around(designer, mmf.RayleighChannel(4, 4, snapshots=16))
+    graph.place(designer, process=True)
+    graph.run()
+    assert graph.status()["mortal"].restarts == 1
+    assert [frame.meta["snapshot"] for frame in sink.messages[::4]] == list(range(16))
+    assert applied(graph, "designs") == 16
 
 
 def test_a_designer_hung_in_a_thread_is_replaced():
@@ -83,7 +94,9 @@ def test_a_designer_hung_in_a_thread_is_replaced():
 def test_a_designer_that_fails_leaves_the_last_good_precoder_in_force():
     class Failing(mmf.PrecoderDesigner):
         def design(self, arguments, seed):
-            if 2 <= seed < 60:
+            if seed == 2:
+                return replace(super().design(arguments, seed), precoder=np.full((4, 2), np.nan))
+            if 2 < seed < 60:
                 raise np.linalg.LinAlgError("singular")
             return super().design(arguments, seed)
 
@@ -113,8 +126,9 @@ def test_users_without_a_channel_are_reported_and_the_others_served(value, cause
     assert summary["measured_min_sinr_db"] == pytest.approx(summary["designed_min_sinr_db"], abs=0.7)
 
 
-def test_a_snapshot_of_the_wrong_shape_or_with_nobody_in_it_brings_no_design():
-    designer = mmf.PrecoderDesigner([0, 1] * 4, antenna_power=1.0)
+@pytest.mark.parametrize("block", [mmf.PrecoderDesigner, mmf.Relaxer])
+def test_a_snapshot_of_the_wrong_shape_or_with_nobody_in_it_brings_no_design(block):
+    designer = block([0, 1] * 4, antenna_power=1.0)
     channels = [CHANNELS[0], CHANNELS[1, :5], CHANNELS[2, :, :3], 0 * CHANNELS[3], CHANNELS[4]]
     results = mmf.run_block(designer, channel=[mmf.Message(each) for each in channels])
     assert (["hold" in each.meta for each in results], designer.refused) == (

@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
 import mmfblocks as mmf
+from mmfblocks.blocks import precoder as precoder_module
 from mmfblocks.phy.fading import complex_normal
+from tests.waiting import until
 
 RNG = np.random.default_rng(0)
 SYMBOLS = complex_normal(RNG, (100, 2)).astype(np.complex64)
@@ -107,3 +111,48 @@ def test_the_transmission_ends_although_no_symbol_follows_the_last_snapshot():
     graph.connect(Pausing(), precoder, sink)
     graph.run()
     assert len(sink.data) == len(SYMBOLS)
+
+
+def test_weights_from_before_a_restart_of_the_clock_do_not_block_newer_ones():
+    weights = [mmf.Message(FIRST, 10**6), mmf.Message(SECOND, 0)]
+    block = mmf.LinearPrecoder(antenna_power=1.0)
+    sent = mmf.run_block(block, lockstep=False, symbols=frames(SYMBOLS, 10), weights=weights)
+    np.testing.assert_allclose(joined(sent), SYMBOLS @ SECOND.T, atol=1e-6)
+
+
+def test_a_real_channel_goes_stale_while_the_symbols_pause(monkeypatch):
+    class Pausing(mmf.LinearPrecoder):
+        def work(self, frame):
+            monkeypatch.setattr(
+                precoder_module, "time", SimpleNamespace(monotonic=lambda: frame.sample_index)
+            )
+            return super().work(frame)
+
+    block, weights = (
+        Pausing(antenna_power=1.0, when_stale="mute"),
+        [mmf.Message(FIRST, 0, {"immediate": True})],
+    )
+    sent = mmf.run_block(block, lockstep=False, symbols=frames(SYMBOLS, 50), weights=weights)
+    assert [frame.data.any() for frame in sent] == [True, False]
+
+
+def test_idle_symbols_do_not_hold_up_the_designer():
+    class Idle(mmf.Block):
+        out = mmf.Output(mmf.SAMPLES)
+
+        def generate(self):
+            while True:
+                self.runner.wait(0.01)
+                yield None
+
+    class Designs(mmf.Block):
+        out = mmf.Output(mmf.WEIGHTS)
+
+        def generate(self):
+            return (mmf.Message(FIRST, 0, {"immediate": True}) for _ in range(300))
+
+    graph, precoder = mmf.Flowgraph(), mmf.LinearPrecoder(antenna_power=1.0)
+    graph.connect(Designs(), precoder)
+    graph.connect(Idle(), precoder)
+    with graph:
+        assert until(lambda: graph.status()["designs"].messages == 300)

@@ -78,6 +78,8 @@ def test_1024_antennas(cli):
         ("--model los --doppler 3", "--doppler does not apply"),
         ("--conjugate", "--conjugate needs --channel"),
         ("--pilot-length 3 --snapshots 1", "pilot_length must exceed"),
+        ("--sum-power --total-power 1", "no other limit"),
+        ("--snapshots 2 --antennas 2048 --method sdr --quiet", "relaxation is too big"),
         ("--antenas 3", "--antennas"),
     ],
 )

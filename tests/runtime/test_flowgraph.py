@@ -203,3 +203,23 @@ def test_a_block_that_cannot_start_fails_the_start():
     graph.connect(mmf.VectorSource(RAMP), Unready())
     with pytest.raises(mmf.InputError, match="'unready' failed: no such device"):
         graph.start()
+
+
+def test_what_no_receiver_would_take_fails_at_its_sender():
+    class Tagger(Gain):
+        def work(self, frame):
+            return frame.with_data(frame.data, tag=bytes(2**25) if frame.sample_index else {0: 1.0})
+
+    graph, sink = mmf.Flowgraph(), mmf.VectorSink()
+    graph.connect(mmf.VectorSource(RAMP), Tagger(), sink)
+    with pytest.raises(mmf.BlockError, match=r"'tagger' failed: tags of \d+ bytes are over the limit"):
+        graph.run()
+    assert graph.status()["vector_sink"].refused == 0
+
+
+def test_against_the_clock_a_stalled_consumer_leaves_only_a_short_queue():
+    graph = mmf.Flowgraph()
+    graph.connect(mmf.SymbolSource(1), Gated())
+    with graph:
+        until(lambda: graph.elapsed > 0.5 and graph.status()["symbol_source"].queue_bytes)
+        assert graph.status()["symbol_source"].messages <= 6

@@ -118,20 +118,28 @@ class WeightsSink(PowerLimited):
             return
         now = time.monotonic()
         if self.when_stale == "mute" and not self._muted and now > self._arrived_at + self.max_age:
-            self._encoded, self._sent_at = pmt.encode_matrix(np.zeros(self._latest.data.shape)), -math.inf
-            self._muted = True
+            self._mute(self._latest)
         if now > self._sent_at + _REPEAT_SECONDS and not self._send():
             self._patience.waiting()
 
     def flush(self) -> None:
         if self.runner.lockstep:
             self._patience.see_off(self._outbox.courier)
+        elif self.when_stale == "mute" and self._latest is not None:
+            # The reader would otherwise keep the last beam for ever.
+            self._mute(self._latest)
+            if self._send():
+                self._patience.see_off(self._outbox.courier)
 
     def stop(self) -> None:
         self._outbox.close()
 
     def report(self) -> dict[str, Any]:
         return {"role": "weights_out", "precoders_sent": self._sent, "muted": self._muted}
+
+    def _mute(self, latest: Message) -> None:
+        self._encoded, self._sent_at = pmt.encode_matrix(np.zeros(latest.data.shape)), -math.inf
+        self._muted = True
 
     def _encode(self, weights: Message) -> bytes:
         antennas = len(weights.data)

@@ -102,6 +102,8 @@ def _show(report: dict[str, Any], channel: "ChannelFile | None", given: list[str
     lines += [f"warning: {warning}" for warning in channel.warnings]
     gaps = ["--missing", "keep"] if channel.missing_values else []
     powers = ["--total-power", "1W", "--noise", f"{channel.typical_gain / 100:.0e}"]
+    if any("--axes" in warning for warning in channel.warnings):
+        given = [*given, "--axes", "ORDER"]
     lines += ["", "For a typical SNR of about 20 dB:"]
     lines += ["  " + shlex.join(["mmfblocks", "design", report["file"], *given, *gaps, *powers])]
     print("\n".join(map(printable, lines)))
