@@ -3,6 +3,7 @@
 The first run uses an empty Numba cache. Each other figure is the worst of three.
 """
 
+import logging
 import os
 import signal
 import subprocess
@@ -61,6 +62,7 @@ def recovery(blow: signal.Signals) -> float:
 
 
 def main() -> None:
+    logging.disable()  # the alarms that the faults raise
     rows = {}
     with tempfile.TemporaryDirectory() as cache:
         rows["First design, first run (compiling)"] = launch_and_end(signal.SIGINT, cache)[0]

@@ -5,7 +5,7 @@ process with ZeroMQ between them. The rival is `multiply_matrix_cc` between null
 the system's Python. Both are timed in turn, three times for two seconds after a warm-up; medians are shown.
 
 Live graph: 8 antennas, 4 groups and 16 users at 10 dB, with pilots, estimation, air and receivers, and a
-correlation of 0.995 between snapshots. Latency runs from the pilots' arrival to the first sample precoded
+correlation of 0.995 between snapshots of 512 samples. Latency runs from the pilots' arrival to the first sample precoded
 with their design, so against the clock it includes the wait for the next frame.
 """
 
@@ -102,18 +102,22 @@ def live_run(snapshots_per_second: float, lockstep: bool, bound: bool) -> dict:
 def print_live_graph() -> None:
     print("| Whole graph, 8x4x16 | Designs/s | Skipped | Pilots to air, p50 | p99 | Samples lost |")
     print("|---|---|---|---|---|---|")
-    for bound in (True, False):
-        for lockstep in (False, True):
-            run = live_run(200, lockstep, bound)
-            name = ("Flat out (lock-step)" if lockstep else "200 snapshots/s") + (
-                "" if bound else ", `--no-bound`"
-            )
-            # In lock-step pilots queue up behind each other, so their latency says nothing.
-            p50, p99 = (
-                "" if lockstep else f"{1e3 * each:.1f} ms" for each in run["latency_seconds"].values()
-            )
-            rate, skipped = run["designs"] / run["seconds"], run["snapshots_skipped"] / run["snapshots"]
-            print(f"| {name} | {rate:.0f} | {skipped:.1%} | {p50} | {p99} | {run['samples_lost']} |")
+    runs = {
+        "50 snapshots/s (the default)": (50, False, True),
+        "50 snapshots/s, `--no-bound`": (50, False, False),
+        "100 snapshots/s": (100, False, True),
+        "200 snapshots/s": (200, False, True),
+        "Flat out, in lock-step": (100, True, True),
+        "Flat out, `--no-bound`": (100, True, False),
+    }
+    for name, settings in runs.items():
+        run = live_run(*settings)
+        # In lock-step pilots queue up behind each other, so their latency says nothing.
+        p50, p99 = (
+            "" if run["lockstep"] else f"{1e3 * each:.1f} ms" for each in run["latency_seconds"].values()
+        )
+        rate, skipped = run["designs"] / run["seconds"], run["snapshots_skipped"] / run["snapshots"]
+        print(f"| {name} | {rate:.0f} | {skipped:.1%} | {p50} | {p99} | {run['samples_lost']} |")
 
 
 def main() -> None:

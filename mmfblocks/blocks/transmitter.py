@@ -1,5 +1,6 @@
 """The whole live transmitter as one ready-made flowgraph."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,7 +21,8 @@ from .receivers import Receivers
 from .summary import summarise
 from .symbols import SymbolSource
 
-_FRAMES_PER_SNAPSHOT = 4  # against the clock, so that a new design need not wait for the next snapshot
+# Against the clock, a new design waits for the next frame, but every frame costs every block its overhead.
+_FRAME_SECONDS = 0.005
 _LARGEST_FRAME_VALUES = 2**20
 
 
@@ -126,5 +128,7 @@ class Transmitter(Flowgraph):
     def _frame_size(self, antennas: int) -> int:
         if not isinstance(self.channel, ChannelSource):
             return 1024
-        size = self.channel.samples_per_snapshot // (1 if self.lockstep else _FRAMES_PER_SNAPSHOT)
+        size = self.channel.samples_per_snapshot
+        if not self.lockstep:
+            size = math.ceil(size / max(1, round(size / (_FRAME_SECONDS * self.sample_rate))))
         return min(size, _LARGEST_FRAME_VALUES // max(self.channel.shape))
