@@ -58,6 +58,7 @@ class PowerMeter(PowerLimited):
         energy, peak, clipped = self._statistics.power_sums(frame.data, self._clip_level)
         self._measured += count
         self._energy += energy
+        self._load += energy / self._limit
         self._clipped += clipped
         self._window_samples += count
         self._window_energy += energy
@@ -78,6 +79,7 @@ class PowerMeter(PowerLimited):
             "on": self.switched_on(len(self._limit)),
             "clipped": self._clipped,
             "mean_power": self._energy / self._measured,
+            "mean_load": self._load / self._measured,
             "samples_measured": self._measured,
         }
 
@@ -88,6 +90,7 @@ class PowerMeter(PowerLimited):
             raise InputError(f"the samples are for {antennas} antennas, but {error}") from None
         self.antenna_count = antennas
         self._energy, self._clipped = np.zeros(antennas), np.zeros(antennas, dtype=np.int64)
+        self._load = np.zeros(antennas)
         self._open_window(antennas)
 
     def _take_limits(self, antennas: int) -> None:

@@ -28,6 +28,7 @@ def summarise(graph: Flowgraph) -> dict[str, Any]:
         "samples_lost": _samples_lost(graph, precoder, meter, receivers),
         "antenna_limit": plain(meter.get("limit")),
         "antenna_power": plain(meter.get("mean_power")),
+        "antenna_load": plain(meter.get("mean_load")),
         "samples_clipped": plain(meter.get("clipped")),
         "designed_min_sinr_db": precoder.get("mean_min_sinr_db"),
         "measured_min_sinr_db": receivers.get("mean_min_sinr_db"),

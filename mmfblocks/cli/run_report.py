@@ -34,12 +34,8 @@ def _sinr(summary: dict[str, Any]) -> str:
 
 
 def _power(summary: dict[str, Any]) -> str:
-    if summary["antenna_power"] is None:
-        return ""
-    shares = [
-        power / limit for power, limit in zip(summary["antenna_power"], summary["antenna_limit"], strict=True)
-    ]
-    return f"{min(shares):.0%} to {max(shares):.0%} on average, of the limits at the end"
+    loads = summary["antenna_load"]
+    return "" if loads is None else f"{min(loads):.0%} to {max(loads):.0%} of the limits, on average"
 
 
 def _percentiles(seconds: dict[str, float] | None) -> str:

@@ -85,7 +85,7 @@ def test_meter_readings():
     meter = mmf.PowerMeter(antenna_power=1.0, window=1000)
     np.testing.assert_array_equal(joined(mmf.run_block(meter, samples=frames(samples, 1000))), samples)
     report, mean = meter.report(), (25 + 999 / 4) / 1000
-    np.testing.assert_allclose(report["power"], [mean, 1])
+    np.testing.assert_allclose([report["power"], report["mean_load"]], [[mean, 1]] * 2)
     np.testing.assert_allclose(report["papr_db"], [10 * np.log10(25 / mean), 0])
     assert (report["peak"].tolist(), report["clipped"].tolist()) == ([25, 1], [1, 0])
 
