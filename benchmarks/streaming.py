@@ -5,8 +5,8 @@ process with ZeroMQ between them. The rival is `multiply_matrix_cc` between null
 the system's Python. Both are timed in turn, three times for two seconds after a warm-up; medians are shown.
 
 Live graph: 8 antennas, 4 groups and 16 users at 10 dB, with pilots, estimation, air and receivers, and a
-correlation of 0.995 between snapshots of 512 samples. Latency runs from the pilots' arrival to the first sample precoded
-with their design, so against the clock it includes the wait for the next frame.
+correlation of 0.995 between snapshots of 512 samples. Latency runs from the pilots' arrival
+to the first sample precoded with their design, so against the clock it includes the wait for the next frame.
 """
 
 import os

@@ -45,11 +45,11 @@ from .errors import InputError as InputError
 from .formats.channels import ChannelFile as ChannelFile
 from .formats.channels import open_channel as open_channel
 from .formats.results import load_results as load_results
-from .phy.uplink import UplinkFrame as UplinkFrame
-from .phy.uplink import estimate_uplink as estimate_uplink
 from .monitor import Monitor as Monitor
 from .monitor import Remote as Remote
 from .monitor import Telemetry as Telemetry
+from .phy.uplink import UplinkFrame as UplinkFrame
+from .phy.uplink import estimate_uplink as estimate_uplink
 from .runtime import Block as Block
 from .runtime import BlockError as BlockError
 from .runtime import Flowgraph as Flowgraph
