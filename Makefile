@@ -3,21 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo kernels test lint bench
 
 demo: $(VENV)/.installed
 	@$(BIN)/mmfblocks run --antennas 8 --users 9 --groups 3 --noise 0.1 $$([ -t 1 ] || echo --duration 3)
 
-# The kernels are compiled first, or each test process would compile its own.
-test: $(VENV)/.installed-dev
+# Once, ahead of the tests, or each of their processes would compile its own.
+kernels: $(VENV)/.installed-dev
 	$(BIN)/python -c "from mmfblocks.design import warm_up; warm_up()"
+
+test: kernels
 	$(BIN)/python -m pytest --quiet --numprocesses 2
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks

@@ -87,7 +87,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs Dask: pip install 'mmfblocks[dask]'") from None
+        raise InputError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
     # Made in two steps, because a client that failed to start must still be closed, or it hangs at exit.
     client: Any = object.__new__(distributed.Client)
     try:

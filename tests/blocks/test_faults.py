@@ -135,3 +135,16 @@ def test_a_snapshot_of_the_wrong_shape_or_with_nobody_in_it_brings_no_design(blo
         [False, True, True, True, False],
         2,
     )
+
+
+def test_a_running_precoder_lets_no_bad_weights_through_whoever_sends_them():
+    good = np.full((4, 2), 0.5)
+    sent = mmf.VectorSource([good, good * np.nan, good * 1e3, good + np.inf, good], mmf.WEIGHTS)
+    graph, precoder = mmf.Flowgraph(), mmf.LinearPrecoder(antenna_power=1.0)
+    graph.connect(sent, precoder)
+    graph.connect(mmf.SymbolSource(2, seed=0), precoder)
+    sink = tap(graph, precoder)
+    graph.run()
+    power = np.mean(np.abs(sink.data.reshape(5, -1)) ** 2, axis=1)
+    np.testing.assert_allclose(power, [0.5, 0.5, 1, 1, 0.5], rtol=0.05)
+    assert graph.status()["linear_precoder"].refused == 2

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mmfblocks as mmf
 from mmfblocks.errors import InputError
 from mmfblocks.formats import pmt
 from mmfblocks.formats.gr_stream import StreamDecoder, Tag, encode_frame, uhd_time
+from tests.waiting import free_endpoint
 
 LINES = Path(__file__).with_name("gnuradio_3.10.5_frames.jsonl").read_text().splitlines()
 CAPTURED = {entry["name"]: entry for entry in map(json.loads, LINES)}
@@ -64,6 +67,16 @@ def test_a_captured_pmt_decodes_and_encodes_to_the_same_bytes(name):
     assert repr(pmt.decode(captured(name))) == repr(value)
     if name != "pmt_list":  # A Python list is written as a vector.
         assert pmt.encode(value) == captured(name)
+
+
+@pytest.mark.parametrize("name", named("req_"))
+def test_a_captured_request_gets_as_many_items_as_it_asks_for(name):
+    graph, endpoint, samples = mmf.Flowgraph(), free_endpoint(), items(5000, 1).astype("<c8")
+    graph.connect(mmf.VectorSource(samples, frame_size=5000), mmf.IqSink(f"{endpoint},rep", 1))
+    with graph, zmq.Context() as context, context.socket(zmq.REQ) as socket:
+        socket.connect(endpoint)
+        socket.send(captured(name))
+        assert socket.recv() == samples[: CAPTURED[name].get("max_items", 1)].tobytes()
 
 
 @pytest.mark.parametrize("name", named("stream_"))
