@@ -1,6 +1,7 @@
 """Ten minutes of the live transmitter, 8x4x16, with a new limit each second and the designer killed twice.
 
-Memory and descriptors are summed over all processes. Exits with 1 if they grow or a sample is lost.
+Memory and descriptors are summed over all processes. Exits with 1 if they grow, a sample is lost, or an
+alarm blames the power.
 `python -m benchmarks.soak SECONDS` sets another length.
 """
 
@@ -46,7 +47,7 @@ def main(seconds: float = 600) -> None:
     print(f"\nAt the end: {run['samples_lost']} samples lost. Alarms raised: {alarms}")
     (first_memory, first_descriptors), (last_memory, last_descriptors) = readings[0], readings[-1]
     grew = last_memory > ALLOWED_GROWTH * first_memory or last_descriptors > first_descriptors
-    sys.exit(int(grew or run["samples_lost"] > 0))
+    sys.exit(int(grew or run["samples_lost"] > 0 or "over" in alarms))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The power limits as block settings, shared by all blocks that must know them."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 
@@ -8,12 +9,14 @@ from numpy.typing import NDArray
 
 from mmfblocks.design import PowerLimits
 from mmfblocks.errors import InputError
-from mmfblocks.runtime import Block, setting
+from mmfblocks.runtime import Block, Message, setting
 from mmfblocks.runtime.settings import positive, positive_each
 
 from .checks import OneOrEach, SharedLimits, antenna_sets, indices, require_one_or_each
 
 LIMIT_SETTINGS = frozenset({"antenna_power", "total_power", "shared_limits", "antennas_off"})
+
+_CHANGEOVER_SECONDS = 5.0
 
 
 class PowerLimited(Block):
@@ -39,6 +42,8 @@ class PowerLimited(Block):
 
     def __post_init__(self) -> None:
         self.antenna_count: int | None = None  # known once the stream has shown it
+        self.limits_revision = 0  # grows with each live change of the limits
+        self._changeover: tuple[tuple[int, int], float] = (0, 0), 0.0
         super().__post_init__()
 
     def validate(self) -> None:
@@ -46,6 +51,20 @@ class PowerLimited(Block):
             raise InputError(f"{self.name} needs a limit: antenna_power, total_power or shared_limits")
         if self.antenna_count is not None:
             self.limits(self.antenna_count)
+
+    def changed(self, names: set[str]) -> None:
+        if names & LIMIT_SETTINGS:
+            self.limits_revision = self.runner.revision
+
+    def is_from_changeover(self, message: Message) -> bool:
+        """True for a message made under older or newer limits than ours, for which it is not to blame.
+
+        Blocks take a change one after the other. The excuse soon expires, as other hosts never take it.
+        """
+        revisions = message.tag("revision", self.limits_revision), self.limits_revision
+        if revisions != self._changeover[0]:
+            self._changeover = revisions, time.monotonic() + _CHANGEOVER_SECONDS
+        return revisions[0] != revisions[1] and time.monotonic() < self._changeover[1]
 
     def limits(self, antennas: int) -> PowerLimits:
         """Raises InputError if the settings do not fit that many antennas."""

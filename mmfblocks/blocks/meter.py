@@ -37,14 +37,13 @@ class PowerMeter(PowerLimited):
 
         self._statistics = power
         power.power_sums(np.zeros((1, 1), np.complex64), np.ones(1))
-        self._limits_revision = self._measured = 0
+        self._measured = 0
         self._reading: dict[str, Any] = {}
 
     def changed(self, names: set[str]) -> None:
-        if names & LIMIT_SETTINGS:
-            self._limits_revision = self.runner.revision
-            if self.antenna_count is not None:
-                self._take_limits(self.antenna_count)
+        super().changed(names)
+        if names & LIMIT_SETTINGS and self.antenna_count is not None:
+            self._take_limits(self.antenna_count)
 
     def work(self, frame: Message) -> Message | None:
         count, antennas = frame.data.shape
@@ -63,8 +62,7 @@ class PowerMeter(PowerLimited):
         self._window_samples += count
         self._window_energy += energy
         np.maximum(self._window_peak, peak, out=self._window_peak)
-        # Frames made before a limit was lowered were within the limit of their time.
-        if frame.tag("revision", self._limits_revision) >= self._limits_revision:
+        if not self.is_from_changeover(frame):
             self._judge(energy / count, count)
         if self._window_samples >= self.window or not self._reading:
             self._close_window()

@@ -58,14 +58,14 @@ class LinearPrecoder(PowerLimited):
         self._schedule = WeightsSchedule(self.weights, self.runner.lockstep)
         self._matrix: NDArray[np.complex64] | None = None
         self._streams: int | None = None
-        self._position = self._sent = self._limits_revision = 0
+        self._position = self._sent = 0
         self._measured_at_sample = 0.0
         self._measured_at_time = math.inf  # on the monotonic clock, for channel state from outside
         self._limits = self.limits(self.antenna_count) if self.antenna_count else None
 
     def changed(self, names: set[str]) -> None:
+        super().changed(names)
         if names & LIMIT_SETTINGS:
-            self._limits_revision = self.runner.revision
             self._limits = self.limits(self.antenna_count) if self.antenna_count else None
             if self._design is not None:
                 self._load(self._design)
@@ -127,8 +127,7 @@ class LinearPrecoder(PowerLimited):
             self._measured_at_time = time.monotonic() - self._log.latency
         else:
             self._measured_at_sample, self._measured_at_time = weights.sample_index, math.inf
-        # A design begun before a limit was lowered is bound to exceed it.
-        if utilisation > 1 + _NOTICEABLE_EXCESS and weights.tag("revision", 0) >= self._limits_revision:
+        if utilisation > 1 + _NOTICEABLE_EXCESS and not self.is_from_changeover(weights):
             cause = (
                 f"weights were {10 * math.log10(utilisation):.2f} dB over the limits, and were scaled down"
             )
@@ -177,7 +176,7 @@ class LinearPrecoder(PowerLimited):
             self.alarm(
                 "stale", f"channel state is {self._age():.1f} s old, over {self.max_age:g} s: {action}"
             )
-        tags = frame.meta | {"precoder": SILENCE, "snapshot": SILENCE, "revision": self._limits_revision}
+        tags = frame.meta | {"precoder": SILENCE, "snapshot": SILENCE, "revision": self.limits_revision}
         if self._design is None or (stale and self.when_stale == "mute"):
             return Message(
                 np.zeros((len(symbols), self.antenna_count or 0), np.complex64), self._position, tags

@@ -29,7 +29,7 @@ class Service:
     groups: NDArray[np.int64]  # (all users,), NOT_SERVED for those left out
     group_count: int
     antennas_on: NDArray[np.bool_]
-    revision: int  # of the settings behind it
+    revision: int  # of the limits behind it
 
     def whole_precoder(self, design: Design) -> NDArray[np.complex128]:
         """(all antennas, all groups), zero for those that took no part."""
@@ -111,7 +111,7 @@ class ProblemBlock(PowerLimited):
             "weights": None if self.weights is None else np.broadcast_to(self.weights, users)[served],
         }
         groups = np.where(served, labels, NOT_SERVED)
-        return Service(arguments, groups, self._groups_named(), on, self.runner.revision)
+        return Service(arguments, groups, self._groups_named(), on, self.limits_revision)
 
     def _noise(self, snapshot: Message, served: NDArray[np.bool_]) -> Any:
         """An estimator on real samples measures the noise in the channel's units, which no setting knows."""

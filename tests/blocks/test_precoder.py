@@ -1,3 +1,4 @@
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,6 +7,7 @@ from hypothesis import given
 from hypothesis.extra.numpy import arrays
 
 import mmfblocks as mmf
+from mmfblocks.blocks import limited
 from mmfblocks.blocks import precoder as precoder_module
 from mmfblocks.phy.fading import complex_normal
 from tests.waiting import until
@@ -156,3 +158,15 @@ def test_idle_symbols_do_not_hold_up_the_designer():
     graph.connect(Idle(), precoder)
     with graph:
         assert until(lambda: graph.status()["designs"].messages == 300)
+
+
+@pytest.mark.parametrize(("seconds_a_frame", "alarm"), [(0.1, False), (1.0, True)])
+def test_frames_under_a_limit_that_the_meter_has_yet_to_hear_of_are_excused_for_a_while(
+    seconds_a_frame, alarm, monkeypatch
+):
+    clock = itertools.count(0, seconds_a_frame)
+    monkeypatch.setattr(limited, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    meter = mmf.PowerMeter(antenna_power=0.5)
+    raised = [each.with_data(each.data, revision=1) for each in frames(np.ones((20_000, 1), "c8"), 1000)]
+    mmf.run_block(meter, samples=raised)
+    assert ("overdrive" in meter.alarms()) == alarm

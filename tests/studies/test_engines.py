@@ -107,7 +107,7 @@ def test_a_scheduler_that_does_not_answer_is_named(run, sweep, monkeypatch):
 
 def test_without_dask_only_a_scheduler_is_refused(run, sweep, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'mmfblocks\[dask\]'"):
+    with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
         run(sweep, scheduler="unused")
     assert run(Sweep("s", {"snr_db": [0]}, trials=1)).rows
 
