@@ -1,5 +1,6 @@
 """The data to be multicast."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import KW_ONLY
 
@@ -11,6 +12,8 @@ from mmfblocks.runtime.settings import one_of, whole
 from .checks import generator, seed_setting
 from .kinds import SAMPLES
 
+_MOST_JOINED = 4
+
 
 class SymbolSource(Block):
     """Endless random symbols of unit power, (samples, groups). Against the clock, at the graph's rate."""
@@ -21,12 +24,20 @@ class SymbolSource(Block):
     modulation: str = setting(default="qpsk", help=", ".join(CONSTELLATIONS), check=one_of(*CONSTELLATIONS))
     _: KW_ONLY
     frame_size: int = setting(default=1024, unit="samples", help="Length of a frame", check=whole(1, 2**20))
+    catch_up: bool = setting(default=False, help="When behind the clock, send up to four frames as one")
     seed: int | None = seed_setting()
 
     def generate(self) -> Iterator[Message]:
         rng, sample_index = generator(self.seed, "symbols"), 0
         while True:
-            symbols = random_symbols(self.modulation, (self.frame_size, self.streams), rng)
+            symbols = random_symbols(self.modulation, (self._next_length(sample_index), self.streams), rng)
             self.pace(sample_index)
             yield Message(symbols, sample_index, {"modulation": self.modulation})
-            sample_index += self.frame_size
+            sample_index += len(symbols)
+
+    def _next_length(self, sample_index: int) -> int:
+        """Much of a frame's cost is fixed, so longer ones let a graph that is short of time recover."""
+        if not self.catch_up or self.runner.lockstep:
+            return self.frame_size
+        behind = (time.monotonic() - self.runner.started_at) * self.runner.sample_rate - sample_index
+        return self.frame_size * min(max(int(behind / self.frame_size), 1), _MOST_JOINED)

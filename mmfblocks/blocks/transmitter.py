@@ -105,6 +105,7 @@ class Transmitter(Flowgraph):
             modulation,
             name="symbols",
             frame_size=self._frame_size(antennas),
+            catch_up=True,
             seed=seed,
         )
         self.connect(self.symbols, self.precoder, self.meter)

@@ -26,7 +26,7 @@ WINDOW_BYTES = 4 * 2**20
 WINDOW_MESSAGES = 32
 # Against the clock, a queue that once filled would delay every later sample, so streams get short ones.
 WINDOW_SECONDS = 0.02
-_FEWEST_FRAMES = 4
+_FEWEST_FRAMES = 2
 _ACKNOWLEDGE_FRACTION = 4
 _REMINDER_SECONDS = 0.2
 _RECONNECT_SECONDS = 1.0

@@ -162,3 +162,15 @@ def test_live_limits_hold_from_the_next_frame_and_the_design_follows():
 def test_bad_settings_are_named_at_once(build, cause):
     with pytest.raises(mmf.InputError, match=cause):
         build()
+
+
+def test_symbols_that_are_behind_the_clock_come_in_longer_frames_and_are_the_same():
+    def frames(catch_up):
+        graph, sink = mmf.Flowgraph(sample_rate=1e12), mmf.VectorSink()
+        graph.connect(mmf.SymbolSource(3, frame_size=7, catch_up=catch_up, seed=0), mmf.Head(280), sink)
+        graph.run()
+        return sink
+
+    short, long = frames(False), frames(True)
+    assert (len(short.messages), len(long.messages)) == (40, 10)
+    np.testing.assert_array_equal(short.data, long.data)
