@@ -7,7 +7,7 @@ import numpy as np
 
 from mmfblocks.errors import InputError
 from mmfblocks.runtime import setting
-from mmfblocks.runtime.settings import plain, positive, positive_each, whole
+from mmfblocks.runtime.settings import one_of, plain, positive, positive_each, whole
 
 OneOrEach = float | Sequence[float]
 SharedLimits = Sequence[tuple[Sequence[int], float]]
@@ -44,6 +44,16 @@ def noise_setting() -> Any:
     return setting(
         default=1.0, unit="W", help="Noise power, one or one a user", check=positive_each, live=True
     )
+
+
+def max_age_setting() -> Any:
+    return setting(
+        default=1.0, unit="s", help="Channel state older than this is stale", check=positive, live=True
+    )
+
+
+def when_stale_setting() -> Any:
+    return setting(default="hold", help="hold or mute", check=one_of("hold", "mute"), live=True)
 
 
 def seed_setting() -> Any:

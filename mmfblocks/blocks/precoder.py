@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from mmfblocks.design import MAX_ANTENNAS
 from mmfblocks.errors import InputError
 from mmfblocks.runtime import Input, Message, Output, setting
-from mmfblocks.runtime.settings import one_of, positive, whole
+from mmfblocks.runtime.settings import whole
 
+from .checks import max_age_setting, when_stale_setting
 from .design_log import DesignLog
 from .guard import make_safe
 from .kinds import SAMPLES, WEIGHTS
@@ -41,10 +42,8 @@ class LinearPrecoder(PowerLimited):
         default=None, help="By default, as many as the first weights have", check=whole(1, MAX_ANTENNAS)
     )
     _: KW_ONLY
-    max_age: float = setting(
-        default=1.0, unit="s", help="Channel state older than this is stale", check=positive, live=True
-    )
-    when_stale: str = setting(default="hold", help="hold or mute", check=one_of("hold", "mute"), live=True)
+    max_age: float = max_age_setting()
+    when_stale: str = when_stale_setting()
 
     def validate(self) -> None:
         if self.antenna_count is None:
@@ -140,7 +139,7 @@ class LinearPrecoder(PowerLimited):
                 f"weights of shape {weights.data.shape} for (antennas, symbol streams) = {shape}"
             )
         self._matrix, utilisation = make_safe(weights.data, self._limits, self.switched_on(len(weights.data)))
-        # A product of real matrices on interleaved I and Q is several times as fast as the complex one.
+        # A product of real matrices on interleaved I and Q is nearly twice as fast as the complex one.
         self._real_matrix = np.empty((2 * len(self._matrix.T), 2 * len(self._matrix)), dtype=np.float32)
         as_complex = self._real_matrix.view(np.complex64)
         as_complex[0::2], as_complex[1::2] = self._matrix.T, 1j * self._matrix.T

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmfblocks.blocks.checks import max_age_setting, when_stale_setting
 from mmfblocks.blocks.guard import make_safe
 from mmfblocks.blocks.kinds import WEIGHTS
 from mmfblocks.blocks.limited import PowerLimited
@@ -15,7 +16,6 @@ from mmfblocks.errors import InputError
 from mmfblocks.formats import pmt
 from mmfblocks.formats.messages import read_report
 from mmfblocks.runtime import Input, Message, setting
-from mmfblocks.runtime.settings import one_of, positive
 
 from .address import MESSAGES_IN, MESSAGES_OUT, Address
 from .patience import Patience
@@ -73,10 +73,8 @@ class WeightsSink(PowerLimited):
 
     address: str = setting(help="Such as tcp://127.0.0.1:5557 or tcp://127.0.0.1:5557,pub")
     _: KW_ONLY
-    max_age: float = setting(
-        default=1.0, unit="s", help="Channel state older than this is stale", check=positive, live=True
-    )
-    when_stale: str = setting(default="hold", help="hold or mute", check=one_of("hold", "mute"), live=True)
+    max_age: float = max_age_setting()
+    when_stale: str = when_stale_setting()
 
     def validate(self) -> None:
         super().validate()
